@@ -1,0 +1,1 @@
+"""The `spef-emcc` command, one module a subcommand."""

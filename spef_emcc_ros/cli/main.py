@@ -1,0 +1,67 @@
+"""Entry point of `spef-emcc`. Each command is a module with `add_arguments(parser)` and `run(args)`."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+COMMANDS = {
+    "detect": "find moving objects in a recording",
+    "info": "describe a recording",
+    "denoise": "write a recording's filtered events",
+    "convert": "turn a recording or a dataset into rosbags",
+    "demo": "run the ROS graph on a recording or a simulated scene",
+    "evaluate": "score the detector on a labelled dataset",
+    "tune": "search for the best parameters on a labelled dataset",
+    "ablate": "vary one parameter at a time",
+    "mesr": "score the filter by E-MLB's metric",
+    "bench": "time the kernels beside other libraries",
+    "bench-live": "time the node under load, beside one that only echoes",
+    "build-messages": "generate the message packages that ROS from wheels lacks",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    parser = argparse.ArgumentParser(
+        prog="spef-emcc", description="Find moving objects with an event camera."
+    )
+    subparsers = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    parsers = {
+        name: subparsers.add_parser(name, help=text, description=text) for name, text in COMMANDS.items()
+    }
+    try:
+        if arguments and arguments[0] in COMMANDS:
+            # Only the chosen command is imported: the others may need libraries that are not installed.
+            command = importlib.import_module(f"spef_emcc_ros.cli.{arguments[0].replace('-', '_')}")
+            command.add_arguments(parsers[arguments[0]])
+        args = parser.parse_args(arguments)
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            return command.run(args) or 0
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except ModuleNotFoundError as error:
+        return _fail(f"this needs a Python package that is not installed ({error}); see docs/install.md")
+    except (ValueError, OSError) as error:
+        return _fail(str(error))
+    except KeyboardInterrupt:
+        return 130
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"spef-emcc: warning: {message}", file=sys.stderr)
+
+
+def _fail(message: str) -> int:
+    print(f"spef-emcc: error: {' '.join(message.split())}", file=sys.stderr)
+    return 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,1 @@
+"""Events, windows, SPEF, EMCC, boxes and tracks. Knows neither ROS nor files."""

@@ -1,0 +1,90 @@
+"""The published box, and the last steps that every method shares."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from spef_emcc_ros.core.jit import kernel
+
+
+@dataclass(frozen=True, slots=True)
+class Box:
+    """Whole pixels from the top-left corner (x, y), with a score in [0, 1]."""
+
+    x: int
+    y: int
+    w: int
+    h: int
+    score: float
+    track_id: int | None = None
+
+
+def as_xywh(boxes: Sequence[Box]) -> np.ndarray:
+    return np.array([(box.x, box.y, box.w, box.h) for box in boxes], float).reshape(-1, 4)
+
+
+def iou_matrix(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The intersection over union of each pair of rows (x, y, w, h)."""
+    a, b = first[:, None], second[None]
+    sides = np.minimum(a[..., :2] + a[..., 2:], b[..., :2] + b[..., 2:]) - np.maximum(a[..., :2], b[..., :2])
+    shared = sides.clip(0).prod(-1)
+    return shared / np.maximum(a[..., 2:].prod(-1) + b[..., 2:].prod(-1) - shared, 1e-12)
+
+
+@kernel
+def finish_boxes(
+    bounds: np.ndarray,
+    strengths: np.ndarray,
+    width: int,
+    height: int,
+    margin: float,
+    min_side: int,
+    max_side: int,
+    nms_iou: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Margin, whole pixels, size limits and NMS. Returns rows (x, y, w, h) and strengths, falling."""
+    boxes = np.empty((len(bounds), 4), np.int64)
+    kept_strengths = np.empty(len(bounds))
+    count = 0
+    for i in np.argsort(-strengths, kind="mergesort"):
+        x, y = max(math.floor(bounds[i, 0] - margin), 0), max(math.floor(bounds[i, 1] - margin), 0)
+        w = min(math.ceil(bounds[i, 2] + margin) + 1, width) - x
+        h = min(math.ceil(bounds[i, 3] + margin) + 1, height) - y
+        if min_side <= max(w, h) <= max_side:
+            boxes[count, 0], boxes[count, 1], boxes[count, 2], boxes[count, 3] = x, y, w, h
+            kept_strengths[count] = strengths[i]
+            count += 1
+    survivors = _survive_suppression(boxes[:count], nms_iou)
+    return boxes[:count][survivors], kept_strengths[:count][survivors]
+
+
+@kernel
+def _survive_suppression(boxes: np.ndarray, max_iou: float) -> np.ndarray:
+    alive = np.ones(len(boxes), np.bool_)
+    lefts = boxes[:, 0].astype(np.float64)
+    by_left = np.argsort(lefts, kind="mergesort")
+    place = np.empty(len(boxes), np.int64)
+    widest = 0
+    for i in range(len(boxes)):
+        place[by_left[i]] = i
+        widest = max(widest, boxes[i, 2])
+    for i in range(len(boxes)):
+        if not alive[i]:
+            continue
+        x, y, w, h = boxes[i, 0], boxes[i, 1], boxes[i, 2], boxes[i, 3]
+        first = place[i]
+        while first > 0 and lefts[by_left[first - 1]] + widest > x:
+            first -= 1
+        for j in by_left[first:]:
+            if boxes[j, 0] >= x + w:
+                break
+            shared_w = min(x + w, boxes[j, 0] + boxes[j, 2]) - max(x, boxes[j, 0])
+            shared_h = min(y + h, boxes[j, 1] + boxes[j, 3]) - max(y, boxes[j, 1])
+            shared = max(shared_w, 0) * max(shared_h, 0)
+            if j > i and shared / (w * h + boxes[j, 2] * boxes[j, 3] - shared) > max_iou:
+                alive[j] = False
+    return alive

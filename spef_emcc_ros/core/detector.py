@@ -1,0 +1,54 @@
+"""The whole chain: packets of events in, each window's boxes out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from spef_emcc_ros.core.boxes import Box
+from spef_emcc_ros.core.emcc import Emcc
+from spef_emcc_ros.core.events import Events
+from spef_emcc_ros.core.params import Params
+from spef_emcc_ros.core.spef import Spef, Window
+
+
+@dataclass(frozen=True, eq=False)
+class Detections:
+    """The boxes of one window."""
+
+    window: Window
+    boxes: list[Box]
+
+    @property
+    def t_start_us(self) -> int:
+        return self.window.t_start_us
+
+    @property
+    def t_end_us(self) -> int:
+        return self.window.t_end_us
+
+
+class BoxFinder:
+    """Everything after the filter, for callers that get their windows from elsewhere."""
+
+    def __init__(self, width: int, height: int, params: Params) -> None:
+        self._emcc = Emcc(width, height, params.emcc)
+
+    def reconfigure(self, params: Params) -> None:
+        self._emcc = Emcc(self._emcc.width, self._emcc.height, params.emcc)
+
+    def find(self, window: Window) -> Detections:
+        return Detections(window, self._emcc.detect(window.events))
+
+
+class Detector:
+    def __init__(self, width: int, height: int, params: Params, *, keep_input: bool = False) -> None:
+        self.spef = Spef(width, height, params.spef, keep_input=keep_input)
+        self._finder = BoxFinder(width, height, params)
+
+    def push(self, events: Events) -> list[Detections]:
+        """Add a packet, and return one result for each window that it closed."""
+        return [self._finder.find(window) for window in self.spef.push(events)]
+
+    def flush(self) -> list[Detections]:
+        """Close the open window, at the end of the stream or in a pause."""
+        return [self._finder.find(window) for window in self.spef.flush()]

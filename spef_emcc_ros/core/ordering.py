@@ -1,0 +1,79 @@
+"""Linear-time sorting and percentiles that agree with numpy's to the last bit."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from spef_emcc_ros.core.jit import kernel
+
+
+@kernel
+def percentile_position(count: int, percent: float) -> tuple[int, int, float]:
+    """The two ranks between which a percentile of `count` values lies, and the weight of the second."""
+    position = (count - 1) * (percent / 100)
+    below = int(position)
+    return below, min(below + 1, count - 1), position - below
+
+
+@kernel
+def interpolate(low: float, high: float, weight: float) -> float:
+    return low + (high - low) * weight if weight < 0.5 else high - (high - low) * (1 - weight)
+
+
+@kernel
+def percentile_of_sorted(values: np.ndarray, percent: float) -> float:
+    below, above, weight = percentile_position(len(values), percent)
+    return interpolate(float(values[below]), float(values[above]), weight)
+
+
+@kernel
+def group_starts(keys: np.ndarray, key_count: int) -> np.ndarray:
+    """Where each key's group starts once the items are sorted by key; the last entry is their number."""
+    starts = np.zeros(key_count + 1, np.uint32)
+    for key in keys:
+        starts[np.uint32(key + 1)] += 1
+    for key in range(key_count):
+        starts[key + 1] += starts[key]
+    return starts
+
+
+@kernel
+def counting_order(keys: np.ndarray, key_count: int) -> np.ndarray:
+    """A stable argsort of keys in [0, key_count)."""
+    free = group_starts(keys, key_count)
+    order = np.empty(len(keys), np.uint32)
+    for i in range(len(keys)):
+        order[free[keys[i]]] = i
+        free[keys[i]] += 1
+    return order
+
+
+@kernel
+def find_root(parent: np.ndarray, item: int) -> int:
+    """The representative of `item`'s set in a union-find forest."""
+    while parent[item] != item:
+        parent[item] = parent[parent[item]]
+        item = parent[item]
+    return item
+
+
+@kernel
+def unite(parent: np.ndarray, first: int, second: int) -> None:
+    """Join two sets under the lower root, so that groups keep the order of their first members."""
+    first, second = find_root(parent, first), find_root(parent, second)
+    parent[max(first, second)] = min(first, second)
+
+
+@kernel
+def number_sets(parent: np.ndarray) -> tuple[np.ndarray, int]:
+    """Each item's set as a number from 0, and the number of sets."""
+    numbers = np.empty(len(parent), np.uint32)
+    count = 0
+    for item in range(len(parent)):
+        root = find_root(parent, item)
+        if root == item:
+            numbers[item] = count
+            count += 1
+        else:
+            numbers[item] = numbers[root]
+    return numbers, count

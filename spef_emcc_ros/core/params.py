@@ -1,0 +1,140 @@
+"""Every parameter of the detector. The declared defaults are the paper's; presets override them."""
+
+from __future__ import annotations
+
+import dataclasses
+import difflib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from spef_emcc_ros.core.declaration import Declaration, Value, check_fields, declarations_of, declare
+from spef_emcc_ros.core.events import MAX_ABS_TIME_US, MAX_SENSOR_SIDE
+
+_NO_RECTANGLE = (0, 0, 0, 0)
+_PIXELS = (0, MAX_SENSOR_SIDE)
+
+
+@dataclass(frozen=True)
+class SpefParams:
+    window_us: int = declare(33333, "Length of a window on the sensor's clock.", "µs", (100, 10_000_000))
+    window_offset_us: int = declare(
+        0, "Windows start at multiples of window_us plus this.", "µs", (-MAX_ABS_TIME_US, MAX_ABS_TIME_US)
+    )
+    max_window_events: int = declare(
+        16_000_000, "A window's events past this many are dropped and counted.", "events", (1, 200_000_000)
+    )
+    roi: tuple[int, ...] = declare(
+        _NO_RECTANGLE,
+        "Keep only events in these rectangles (x, y, w, h, ...); all zero: everywhere.",
+        "px",
+        _PIXELS,
+    )
+    mask: tuple[int, ...] = declare(
+        _NO_RECTANGLE, "Reject the events in these rectangles (x, y, w, h, ...).", "px", _PIXELS
+    )
+    enabled: bool = declare(True, "False passes every event on: the ablation's 'no filter'.")
+    region_px: int = declare(8, "R, the side of a region.", "px", (1, 256))
+    counter_mode: str = declare(
+        "linear", "Count every event, or each with probability 1/(1+c).", choices=("linear", "probabilistic")
+    )
+    counter_bits: int = declare(5, "b; a region's counter stops at 2^b - 1.", "bits", (1, 16))
+    alpha: float = declare(
+        0.8, "α, the memory of the correlation, and its weight against its neighbours'.", "", (0.0, 1.0)
+    )
+    tau_us: float = declare(100_000.0, "τ, the time scale of the correlation.", "µs", (1.0, 1e8))
+    kappa: float = declare(1.0, "κ, the amplitude of the correlation.", "", (0.0, 100.0))
+    top_k_percent: float = declare(0.2, "θ is the counter of the region at this rank.", "%", (0.0, 100.0))
+    top_k_from: str = declare("top", "The end from which that rank is counted.", choices=("top", "bottom"))
+    smoothing: bool = declare(True, "Blend the correlation with its 3x3 mean.")
+    acceptance: str = declare(
+        "random",
+        "Compare an event's probability with a random draw, or with fixed_threshold.",
+        choices=("random", "fixed"),
+    )
+    fixed_threshold: float = declare(0.4, "The probability to exceed under fixed acceptance.", "", (0.0, 1.0))
+    seed: int = declare(0, "Seed of the random draws.", "", (0, 2**31 - 1))
+
+    def __post_init__(self) -> None:
+        check_fields(self, "spef")
+        for name in ("roi", "mask"):
+            if len(getattr(self, name)) % 4:
+                raise ValueError(
+                    f"spef.{name} takes four numbers a rectangle (x, y, w, h), got {getattr(self, name)}"
+                )
+
+
+@dataclass(frozen=True)
+class EmccParams:
+    method: str = declare(
+        "emcc", "EMCC, or one of the paper's baselines.", choices=("emcc", "dbscan", "meanshift", "hdbscan")
+    )
+    morton_bits: int = declare(5, "n, the bits of each axis in a Morton code.", "bits", (1, 21))
+    dimensions: str = declare("xyt", "The axes that are clustered.", choices=("xyt", "xy"))
+    gap_percentile: float = declare(
+        90.0, "Gaps between codes above this percentile split clusters.", "%", (0.0, 100.0)
+    )
+    density_multiplier: float = declare(
+        12.5, "α_d; a cluster must be this many times as dense as the window.", "", (0.0, 10_000.0)
+    )
+    min_cluster_events: int = declare(5, "Smaller clusters are dropped.", "events", (1, 1_000_000))
+    box_percentile_low: float = declare(2.0, "Percentile of x and y at a box's near edges.", "%", (0.0, 50.0))
+    box_percentile_high: float = declare(
+        98.0, "Percentile of x and y at a box's far edges.", "%", (50.0, 100.0)
+    )
+    box_margin_px: float = declare(3.0, "Added to each side of a box.", "px", (0.0, 1000.0))
+    link_distance_px: float = declare(
+        100.0, "d_link; proposals with centres this close are merged. 0 merges none.", "px", (0.0, 20_000.0)
+    )
+    nms_iou: float = declare(
+        0.5, "A box that overlaps a busier one by more is dropped; 1 drops none.", "", (0.0, 1.0)
+    )
+    min_box_px: int = declare(0, "Boxes whose longer side is shorter are dropped.", "px", _PIXELS)
+    max_box_px: int = declare(
+        MAX_SENSOR_SIDE, "Boxes whose longer side is longer are dropped.", "px", _PIXELS
+    )
+    dbscan_eps: float = declare(0.03, "ST-DBSCAN's radius in the unit cube.", "", (0.0001, 2.0))
+    dbscan_min_samples: int = declare(10, "ST-DBSCAN's neighbours of a core point.", "events", (1, 10_000))
+    meanshift_bandwidth: float = declare(0.1, "ST-MeanShift's bandwidth in the unit cube.", "", (0.001, 2.0))
+    hdbscan_min_cluster_size: int = declare(20, "ST-HDBSCAN's smallest cluster.", "events", (2, 10_000))
+    hdbscan_min_samples: int = declare(5, "ST-HDBSCAN's neighbours of a core point.", "events", (1, 10_000))
+
+    def __post_init__(self) -> None:
+        check_fields(self, "emcc")
+        if self.min_box_px > self.max_box_px:
+            raise ValueError(
+                f"emcc.min_box_px ({self.min_box_px}) exceeds emcc.max_box_px ({self.max_box_px})"
+            )
+
+
+@dataclass(frozen=True)
+class Params:
+    spef: SpefParams = field(default_factory=SpefParams)
+    emcc: EmccParams = field(default_factory=EmccParams)
+
+    def updated(self, values: Mapping[str, object]) -> Params:
+        """A copy with values replaced by dotted name, such as `{"spef.top_k_percent": 0.5}`."""
+        changes: dict[str, dict[str, object]] = {}
+        for name, value in values.items():
+            if name not in DECLARATIONS:
+                raise ValueError(describe_unknown(name))
+            section, key = name.split(".")
+            changes.setdefault(section, {})[key] = value
+        sections = {name: dataclasses.replace(getattr(self, name), **keys) for name, keys in changes.items()}
+        return dataclasses.replace(self, **sections)
+
+    def as_dict(self) -> dict[str, Value]:
+        """Every value by its dotted name."""
+        return {name: getattr(getattr(self, name.split(".")[0]), name.split(".")[1]) for name in DECLARATIONS}
+
+
+DECLARATIONS: dict[str, Declaration] = {
+    f"{section}.{name}": declaration
+    for section, values in vars(Params()).items()
+    for name, declaration in declarations_of(values).items()
+}
+
+
+def describe_unknown(name: str) -> str:
+    same_key = [known for known in DECLARATIONS if known.split(".")[1] == name.split(".")[-1]]
+    close = same_key or difflib.get_close_matches(name, DECLARATIONS, n=1)
+    return f"unknown parameter '{name}'" + (f"; did you mean '{close[0]}'?" if close else "")

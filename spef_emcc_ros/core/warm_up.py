@@ -1,0 +1,20 @@
+"""Compiles the kernels ahead of time, so that no live packet waits for the compiler."""
+
+import numpy as np
+
+from spef_emcc_ros.core.detector import Detector
+from spef_emcc_ros.core.events import Events
+from spef_emcc_ros.core.params import Params
+
+# Between them, these reach every kernel that a change of parameters at run time can call for.
+_VARIANTS: tuple[dict[str, object], ...] = ({}, {"emcc.morton_bits": 10})
+
+
+def compile_kernels() -> None:
+    """Takes a while the first time on a machine; later, the kernels load from numba's cache."""
+    steps = np.arange(4000)
+    events = Events(x=steps % 7 + steps // 200, y=steps % 11, t=steps * 50, p=steps % 2)
+    for variant in _VARIANTS:
+        detector = Detector(64, 48, Params().updated(variant))
+        detector.push(events)
+        detector.flush()

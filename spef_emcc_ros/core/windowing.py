@@ -1,0 +1,222 @@
+"""Cuts a stream into windows on the sensor's clock, whatever its packets and time faults."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from spef_emcc_ros.core.events import MAX_ABS_TIME_US, Events, trusted_events
+from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.params import SpefParams
+
+MAX_STEP_BACK_US = 100_000
+MAX_STEP_AHEAD_US = 500_000
+JUMP_WITNESSES = 8  # events in a row that must leave the old time before a jump is believed
+MAX_EMPTY_WINDOWS = 2048  # a longer silence is skipped, not reported window by window
+
+
+@dataclass
+class TimeFaults:
+    """What the stream's clock did wrong, counted since the start."""
+
+    late_events: int = 0  # older than the open window; kept, at the time of its start
+    stray_events: int = 0  # far from their neighbours in time; dropped
+    overflow_events: int = 0  # past max_window_events; dropped
+    restarts: int = 0  # time went back for good
+    skipped_windows: int = 0  # empty ones, in a very long silence
+
+
+class Windower:
+    """Buffers the open window. The events given to a callback are views, valid during that call only.
+
+    `on_events(events)` follows each addition to the open window, `on_close(start_us, end_us, events)`
+    each window, and `on_restart()` each jump back in time.
+    """
+
+    def __init__(
+        self,
+        params: SpefParams,
+        on_events: Callable[[Events], None],
+        on_close: Callable[[int, int, Events], None],
+        on_restart: Callable[[], None],
+    ) -> None:
+        self.params = params
+        self.faults = TimeFaults()
+        self._on_events, self._on_close, self._on_restart = on_events, on_close, on_restart
+        self._buffer = Events.empty()
+        self._filled = 0
+        self._latest_us: int | None = None
+        self._start_us = self._end_us = 0
+        self._suspects = Events.empty()
+
+    @property
+    def open_events(self) -> Events:
+        return self._view(0, self._filled)
+
+    def push(self, events: Events) -> None:
+        position = 0
+        while position < len(events):
+            time_us = int(events.t[position])
+            if abs(time_us) > MAX_ABS_TIME_US:
+                self.faults.stray_events += 1
+                position += 1
+                continue
+            if self._latest_us is None:
+                self._jump_to(time_us)
+            elif not -MAX_STEP_BACK_US <= time_us - self._latest_us <= MAX_STEP_AHEAD_US:
+                self._suspect(events[position : position + 1])
+                position += 1
+                continue
+            if len(self._suspects):
+                self._drop_suspects()
+            self._close_up_to(time_us)
+            position = self._take(events, position)
+
+    def flush(self) -> None:
+        """Close the open window. Events that follow go to later windows."""
+        while len(self._suspects) and self._latest_us is not None and self._suspects.t[0] > self._latest_us:
+            self._believe_suspects()
+        self._drop_suspects()
+        # Stragglers of a window that was flushed wait, or repeated flushes would outrun the sensor's clock.
+        if self._latest_us is not None and self._latest_us >= self._start_us:
+            self._close()
+
+    def restart(self) -> None:
+        """Close the open window, and take the next event as the first of a new stream."""
+        self.flush()
+        self._end_stream()
+
+    def _end_stream(self) -> None:
+        if self._filled:
+            self._close()
+        self._latest_us = None
+        self._on_restart()
+
+    def _take(self, events: Events, first: int) -> int:
+        """Move the run of events from `first` on that belongs in the open window; return its end."""
+        stop, self._latest_us, late = _find_run(
+            events.t, first, self._latest_us, self._start_us, self._end_us
+        )
+        count = min(stop - first, max(0, self.params.max_window_events - self._filled))
+        self.faults.late_events += late
+        self.faults.overflow_events += stop - first - count
+        self._reserve(self._filled + count)
+        added = self._view(self._filled, self._filled + count)
+        _copy(
+            events.x, events.y, events.t, events.p, first, added.x, added.y, added.t, added.p, self._start_us
+        )
+        self._filled += count
+        self._on_events(added)
+        return stop
+
+    def _suspect(self, event: Events) -> None:
+        self._suspects = Events.concatenate([self._suspects, event])
+        if len(self._suspects) >= JUMP_WITNESSES:
+            self._believe_suspects()
+
+    def _believe_suspects(self) -> None:
+        suspects, self._suspects = self._suspects, Events.empty()
+        self._jump_to(int(suspects.t[0]))
+        self.push(suspects)
+
+    def _drop_suspects(self) -> None:
+        self.faults.stray_events += len(self._suspects)
+        self._suspects = Events.empty()
+
+    def _jump_to(self, time_us: int) -> None:
+        if self._latest_us is not None and time_us < self._latest_us:
+            self.faults.restarts += 1
+            self._end_stream()
+        if self._latest_us is None:
+            self._open_at(self._grid_before(time_us))
+        self._latest_us = time_us
+
+    def _close_up_to(self, time_us: int) -> None:
+        while time_us >= self._end_us:
+            self._close()
+            empty_windows = (time_us - self._start_us) // self.params.window_us
+            if empty_windows > MAX_EMPTY_WINDOWS:
+                self.faults.skipped_windows += empty_windows
+                self._open_at(self._grid_before(time_us))
+
+    def _close(self) -> None:
+        self._on_close(self._start_us, self._end_us, self.open_events)
+        self._open_at(self._end_us)
+
+    def _open_at(self, start_us: int) -> None:
+        # After a change of the grid, one short window leads over to the new one.
+        self._start_us, self._end_us = start_us, self._grid_before(start_us) + self.params.window_us
+        self._filled = 0
+
+    def _grid_before(self, time_us: int) -> int:
+        return time_us - (time_us - self.params.window_offset_us) % self.params.window_us
+
+    def _view(self, first: int, stop: int) -> Events:
+        buffer = self._buffer
+        return trusted_events(
+            buffer.x[first:stop], buffer.y[first:stop], buffer.t[first:stop], buffer.p[first:stop]
+        )
+
+    def _reserve(self, count: int) -> None:
+        if count <= len(self._buffer):
+            return
+        capacity = max(count, min(2 * count, self.params.max_window_events))
+        columns = []
+        for name in "xytp":
+            old = getattr(self._buffer, name)
+            columns.append(np.empty(capacity, old.dtype))
+            columns[-1][: self._filled] = old[: self._filled]
+        self._buffer = trusted_events(*columns)
+
+
+@kernel
+def _find_run(t: np.ndarray, first: int, latest: int, start: int, end: int) -> tuple[int, int, int]:
+    """The end of the run without a jump or a later window, the latest time in it, and its late events."""
+    late = 0
+    position = first
+    while position < len(t):
+        block = t[position : position + 256]
+        # Most blocks are unremarkable, and their extremes, found by vector instructions, prove it.
+        lowest, highest = block[0], block[0]
+        for i in range(len(block)):
+            lowest, highest = min(lowest, block[i]), max(highest, block[i])
+        newest = max(latest, highest)
+        if (
+            highest < end
+            and highest <= latest + MAX_STEP_AHEAD_US
+            and lowest >= max(start, newest - MAX_STEP_BACK_US)
+        ):
+            latest = newest
+            position += len(block)
+            continue
+        for time in block:
+            if time >= end or time > latest + MAX_STEP_AHEAD_US or time < latest - MAX_STEP_BACK_US:
+                return position, latest, late
+            latest = max(latest, time)
+            late += time < start
+            position += 1
+    return position, latest, late
+
+
+@kernel
+def _copy(
+    x: np.ndarray,
+    y: np.ndarray,
+    t: np.ndarray,
+    p: np.ndarray,
+    first: int,
+    to_x: np.ndarray,
+    to_y: np.ndarray,
+    to_t: np.ndarray,
+    to_p: np.ndarray,
+    earliest: int,
+) -> None:
+    x, y, t, p = x[first:], y[first:], t[first:], p[first:]
+    for i in range(len(to_t)):
+        to_x[i], to_y[i] = x[i], y[i]
+    for i in range(len(to_t)):
+        to_t[i] = max(t[i], earliest)
+    for i in range(len(to_t)):
+        to_p[i] = p[i]

@@ -1,0 +1,1 @@
+"""Metrics, baselines, tuning, ablation and benchmarks."""

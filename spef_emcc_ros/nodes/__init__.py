@@ -1,0 +1,1 @@
+"""The rclpy nodes. No other folder imports ROS."""

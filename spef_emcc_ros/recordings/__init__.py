@@ -1,0 +1,1 @@
+"""Files, bags, datasets, labels and simulated scenes."""

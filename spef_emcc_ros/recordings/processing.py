@@ -1,0 +1,34 @@
+"""Runs the filter or the whole detector over a recording, and says what went wrong on the way."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+
+from spef_emcc_ros.core.detector import BoxFinder, Detections
+from spef_emcc_ros.core.params import Params
+from spef_emcc_ros.core.spef import Spef, Window
+from spef_emcc_ros.recordings.recording import Recording
+
+_FAULT_MESSAGES = {
+    "late_events": "{} events came after their window had closed, and joined the next one",
+    "stray_events": "{} events were dropped because their times lie far from their neighbours'",
+    "overflow_events": "{} events were dropped because a window held more than spef.max_window_events",
+    "restarts": "time jumped back {} times, and detection started afresh each time",
+    "skipped_windows": "{} empty windows of a very long silence were skipped",
+}
+
+
+def filtered_windows(recording: Recording, params: Params, *, keep_input: bool = False) -> Iterator[Window]:
+    spef = Spef(recording.width, recording.height, params.spef, keep_input=keep_input)
+    for packet in recording.packets():
+        yield from spef.push(packet)
+    yield from spef.flush()
+    for fault, count in vars(spef.faults).items():
+        if count:
+            warnings.warn(f"{recording.name}: {_FAULT_MESSAGES[fault].format(count)}", stacklevel=2)
+
+
+def detections(recording: Recording, params: Params, *, keep_input: bool = False) -> Iterator[Detections]:
+    finder = BoxFinder(recording.width, recording.height, params)
+    return map(finder.find, filtered_windows(recording, params, keep_input=keep_input))
