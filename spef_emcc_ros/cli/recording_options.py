@@ -1,0 +1,51 @@
+"""The options by which every command opens a recording, and its progress bar."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TypeVar
+
+from tqdm import tqdm
+
+from spef_emcc_ros.recordings.file_recording import FileRecording, Size
+from spef_emcc_ros.recordings.opening import open_recording
+
+_Item = TypeVar("_Item")
+
+
+def add_recording_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--size", metavar="WxH", type=_size, help="the sensor's size, over the stored one")
+    parser.add_argument("--topic", metavar="NAME", help="the event topic, in a bag that has several")
+
+
+def add_motion_options(parser: argparse.ArgumentParser) -> None:
+    for option, kind in (("--imu-topic", "Imu"), ("--camera-info-topic", "CameraInfo")):
+        parser.add_argument(option, metavar="NAME", help=f"the {kind} topic, in a bag that has several")
+
+
+def recording_from(args: argparse.Namespace, path: str | Path) -> FileRecording:
+    recording = open_recording(path, args.size, args.topic)
+    for name in ("imu_topic", "camera_info_topic"):
+        if topic := getattr(args, name, None):
+            if not hasattr(recording, name):
+                raise ValueError(f"--{name.replace('_', '-')} is for bags, and {path} is none")
+            setattr(recording, name, topic)
+    return recording
+
+
+def with_progress(items: Iterator[_Item], recording: FileRecording) -> Iterator[_Item]:
+    """`items`, which are made from `recording`, with a bar on a terminal."""
+    shape = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+    with tqdm(total=1000, desc=recording.name, bar_format=shape, leave=False, disable=None) as bar:
+        for item in items:
+            bar.update(min(1000, int(1000 * recording.progress)) - bar.n)
+            yield item
+
+
+def _size(text: str) -> Size:
+    if not (match := re.fullmatch(r"(\d+)\s*[xX×]\s*(\d+)", text.strip())):
+        raise argparse.ArgumentTypeError(f"expected WIDTHxHEIGHT, such as 1280x720, got '{text}'")
+    return int(match[1]), int(match[2])

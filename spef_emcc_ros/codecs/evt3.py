@@ -1,0 +1,200 @@
+"""Prophesee's EVT3: 16-bit words that set a row, a time or a polarity, or emit events.
+
+The stream holds 24 bits of time. The decoder counts wraps, and takes the full time from a packet's
+`time_base` where that is given and agrees with the words that open the packet.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from spef_emcc_ros.codecs.buffers import Buffer, byte_view, check_message_size, whole_words
+from spef_emcc_ros.codecs.evt3_encoder import (
+    ADDR_X,
+    ADDR_Y,
+    TIME_HIGH,
+    TIME_LOW,
+    Evt3Encoder,
+    time_base_of,
+)
+from spef_emcc_ros.core.events import Events, trusted_events
+from spef_emcc_ros.core.jit import kernel
+
+__all__ = ["Evt3Decoder", "Evt3Encoder", "time_base_of"]
+
+_VECT_BASE_X, _VECT_12, _VECT_8 = 0x3, 0x4, 0x5
+_PADDING = 0x9  # undefined, but Lucid's cameras fill their buffers with it
+_UNKNOWN_KINDS = 1 << 0x1 | 1 << _PADDING | 1 << 0xB | 1 << 0xC | 1 << 0xD
+_FREQUENT_KINDS = 1 << ADDR_Y | 1 << ADDR_X | 1 << TIME_LOW
+
+_SMALL_STEP = 16  # in ticks of TIME_HIGH, 4096 µs each
+_DOUBT_WORDS = 32  # for this long after an unknown word, a large step in time is taken for corruption
+_UNSET = 1 << 20  # a row or column beyond every sensor, until the stream names one
+_NO_ANCHOR = -(2**63)
+
+# The state that carries over from one call to the next, and the counters.
+_Y, _BASE_X, _POLARITY, _LOW, _HIGH, _TIMED = range(6)
+_LAST_HIGH, _TRUSTED_HIGH, _LAST_HIGH_WORD, _DOUBT, _PHASE, _DROPPED, _UNKNOWN = range(6, 13)
+_FRESH, _AFTER_LOSS, _RUNNING = range(3)
+
+
+class Evt3Decoder:
+    """Gives the same events however the bytes are cut."""
+
+    def __init__(self, width: int, height: int) -> None:
+        self._width, self._height = int(width), int(height)
+        self._state = np.zeros(13, np.int64)
+        self.restart()
+
+    @property
+    def outside_events(self) -> int:
+        """Events dropped for lying off the sensor, or for coming before their row and time were known."""
+        return int(self._state[_DROPPED])
+
+    @property
+    def unknown_words(self) -> int:
+        return int(self._state[_UNKNOWN])
+
+    def resynchronise(self) -> None:
+        """After lost bytes: forget the row and the time, but not the wraps."""
+        state = self._state
+        state[_Y] = state[_BASE_X] = _UNSET
+        state[_TIMED] = state[_DOUBT] = 0
+        state[_PHASE] = min(state[_PHASE], _AFTER_LOSS)
+        self._half_word = b""
+
+    def restart(self) -> None:
+        """Take what follows as a new stream."""
+        self.resynchronise()
+        self._state[_PHASE] = _FRESH
+
+    def decode(self, data: Buffer, time_base: int = 0, is_bigendian: bool = False) -> Events:
+        view = byte_view(data)
+        if self._half_word:
+            view = self._realigned(view, is_bigendian)
+        self._half_word = bytes(view[-1:]) if len(view) % 2 else b""
+        words = whole_words(view, np.uint16, is_bigendian)
+        count = _count_events(words)
+        check_message_size(len(view), count)
+        # The field is unsigned, so times before zero travel in two's complement.
+        anchor_us = ((int(time_base) + 2**63) % 2**64 - 2**63) // 1000 if time_base else _NO_ANCHOR
+        return trusted_events(*_decode(words, count, self._state, anchor_us, self._width, self._height))
+
+    def _realigned(self, view: memoryview, is_bigendian: bool) -> memoryview:
+        """An odd byte is half a word or a stray, whichever reads better: a wrong guess must not last."""
+        joined = memoryview(self._half_word + view)
+        unknown_if_joined, unknown_if_stray = (
+            np.count_nonzero(_UNKNOWN_KINDS >> (whole_words(option, np.uint16, is_bigendian) >> 12) & 1)
+            for option in (joined, view)
+        )
+        return joined if unknown_if_joined <= unknown_if_stray else view
+
+
+@kernel
+def _count_events(words: np.ndarray) -> int:
+    """Free of branches, and in 16 bits, so that it runs on vector instructions."""
+    u16 = np.uint16
+    total = 0
+    for first in range(0, len(words), 4096):
+        block = words[first : first + 4096]
+        count = u16(0)
+        for i in range(len(block)):
+            kind = u16(block[i] >> 12)
+            bits = u16(block[i] & (u16(0xFFF) if kind == _VECT_12 else u16(0xFF if kind == _VECT_8 else 0)))
+            bits = u16(bits - (bits >> 1 & 0x555))
+            bits = u16((bits & 0x333) + (bits >> 2 & 0x333))
+            count = u16(count + (bits & 15) + (bits >> 4 & 15) + (bits >> 8) + (kind == ADDR_X))
+        total += int(count)
+    return total
+
+
+@kernel
+def _decode(
+    words: np.ndarray, count: int, state: np.ndarray, anchor_us: int, width: int, height: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    xs, ys = np.empty(count + 1, np.uint16), np.empty(count + 1, np.uint16)
+    ts, ps = np.empty(count + 1, np.int64), np.empty(count + 1, np.uint8)
+    words = words[_anchor(words, state, anchor_us) :]
+    y, low, high = state[_Y], state[_LOW], state[_HIGH] << 12
+    base_x, polarity = state[_BASE_X], state[_POLARITY]
+    rows = height if state[_TIMED] else 0  # no row is valid while the time is unknown
+    n = np.uint64(0)  # unsigned, which spares each store the test for a negative index
+    for i in range(len(words)):
+        word = np.int64(words[i])
+        kind, x = word >> 12, word & 0x7FF
+        if _FREQUENT_KINDS >> kind & 1:
+            # These come in an order that no processor predicts: always store, and advance for an event.
+            y ^= (y ^ x) & -np.int64(kind == ADDR_Y)
+            low ^= (low ^ word & 0xFFF) & -np.int64(kind == TIME_LOW)
+            xs[n], ys[n], ts[n], ps[n] = x, y, high + low, word >> 11 & 1
+            n += np.uint64((kind == ADDR_X) & (x < width) & (y < rows) & (low >= 0))
+        elif kind == _VECT_BASE_X:
+            base_x, polarity = x, word >> 11 & 1
+        elif kind >> 1 == _VECT_12 >> 1:
+            length = 12 if kind == _VECT_12 else 8
+            columns = min(length, max(0, width - base_x)) if y < rows and low >= 0 else 0
+            mask = word & (1 << columns) - 1
+            while mask:
+                xs[n], ys[n], ts[n], ps[n] = base_x + trailing_zeros(mask), y, high + low, polarity
+                n += np.uint64(1)
+                mask &= mask - 1
+            base_x += length
+        elif kind == TIME_HIGH:
+            if rows and word & 0xFFF == high >> 12 & 0xFFF and state[_TRUSTED_HIGH] == high >> 12:
+                continue  # sensors repeat this word many times a tick
+            resuming = not rows and state[_PHASE] != _FRESH
+            _take_time_high(state, word & 0xFFF, i)
+            if state[_HIGH] << 12 != high or not rows:
+                low = -1 if resuming else 0  # -1: unknown until the next TIME_LOW
+            high, rows = state[_HIGH] << 12, height if state[_TIMED] else 0
+        elif _UNKNOWN_KINDS >> kind & 1:
+            state[_UNKNOWN] += 1
+            if kind != _PADDING:
+                state[_LAST_HIGH], state[_DOUBT] = state[_TRUSTED_HIGH], i + _DOUBT_WORDS
+    state[_Y], state[_LOW], state[_BASE_X], state[_POLARITY] = y, low, base_x, polarity
+    state[_DOUBT] = max(0, state[_DOUBT] - len(words))
+    state[_DROPPED] += count - np.int64(n)
+    return xs[:n], ys[:n], ts[:n], ps[:n]
+
+
+@kernel
+def _anchor(words: np.ndarray, state: np.ndarray, anchor_us: int) -> int:
+    """Set the clock if the packet's first time is `anchor_us`; return where to decode from."""
+    if anchor_us == _NO_ANCHOR:
+        return 0
+    first = 0
+    while first < len(words) and words[first] >> 12 == TIME_HIGH:
+        first += 1
+    if not 0 < first < len(words):
+        return 0
+    high = anchor_us >> 12
+    if words[first - 1] & 0xFFF != high & 0xFFF or words[first] != TIME_LOW << 12 | anchor_us & 0xFFF:
+        return 0
+    state[_HIGH] = state[_LAST_HIGH] = state[_TRUSTED_HIGH] = high
+    state[_LAST_HIGH_WORD], state[_TIMED], state[_DOUBT], state[_PHASE] = high & 0xFFF, 1, 0, _RUNNING
+    return first
+
+
+@kernel
+def _take_time_high(state: np.ndarray, value: int, position: int) -> None:
+    """Extend 12 bits to the full count of ticks, without letting corrupt words add wraps."""
+    if state[_PHASE] == _FRESH:
+        state[_LAST_HIGH] = value
+    step = value - (state[_LAST_HIGH] & 0xFFF)
+    if step <= -2048 or (step < -_SMALL_STEP and state[_PHASE] == _AFTER_LOSS):
+        step += 4096
+    elif step >= 4096 - _SMALL_STEP:
+        step -= 4096  # a small step back, across the wrap
+    high = state[_LAST_HIGH] + step
+    confirmed = (value - state[_LAST_HIGH_WORD]) & 0xFFF <= 1
+    state[_LAST_HIGH_WORD] = value
+    if abs(step) <= _SMALL_STEP:
+        state[_TRUSTED_HIGH] = high
+    elif position >= state[_DOUBT] or confirmed:
+        state[_TRUSTED_HIGH] = state[_LAST_HIGH]
+    else:
+        state[_TIMED] = 0
+        return
+    state[_HIGH] = state[_LAST_HIGH] = high
+    state[_TIMED], state[_PHASE] = 1, _RUNNING

@@ -1,0 +1,154 @@
+"""HDF5 in Prophesee's layout (`/CD/events`, ECF-compressed or not) and in eTraM's (`/events/x`, ...)."""
+
+from __future__ import annotations
+
+import io
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from spef_emcc_ros.codecs import ecf
+from spef_emcc_ros.codecs.buffers import Columns
+from spef_emcc_ros.recordings.columns import checked_columns, named_columns, time_unit_us
+from spef_emcc_ros.recordings.file_recording import BLOCK_EVENTS, ColumnRecording, Size
+from spef_emcc_ros.recordings.prophesee import stated_size
+
+
+class _CutFile(io.FileIO):
+    """HDF5 refuses a file that is shorter than it says. This one seems endless, and fails past its cut."""
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        return super().seek(2**40 if whence == os.SEEK_END else offset)
+
+    def readinto(self, buffer: Any) -> int:
+        if (count := super().readinto(buffer)) < len(buffer):
+            raise OSError("the file is truncated")
+        return count
+
+
+class Hdf5Recording(ColumnRecording):
+    format = "HDF5"
+
+    def __init__(self, path: Path, size: Size | None) -> None:
+        super().__init__(path)
+        self._is_cut = False
+        with self._opened() as file:
+            _event_datasets(file)
+            attributes = {key.lower(): _text(value) for key, value in file.attrs.items()}
+            for name in ("width", "height"):
+                if (stored := file.get(f"events/{name}", file.get(name))) is not None and stored.size == 1:
+                    attributes[name] = str(int(np.ravel(stored[()])[0]))
+        self.time_shift = attributes.get("time_shift", "0")
+        self._set_or_measure_size(size or stated_size(attributes))
+
+    @contextmanager
+    def _opened(self) -> Iterator[h5py.File]:
+        if not self._is_cut:
+            try:
+                file = h5py.File(self.path, "r")
+            except OSError as error:
+                if "truncated file" not in str(error):
+                    raise
+                self._is_cut = True
+        if self._is_cut:
+            with _CutFile(self.path) as source, h5py.File(source, "r") as file:
+                yield file
+        else:
+            with file:
+                yield file
+
+    def _blocks(self) -> Iterator[Columns]:
+        with self._opened() as file:
+            datasets = _event_datasets(file)
+            count, done = len(datasets["t"][0]), 0
+            try:
+                for columns in (
+                    _ecf_blocks(datasets["t"][0]) if _uses_ecf(datasets) else _plain_blocks(datasets)
+                ):
+                    done += len(columns[0])
+                    self.progress = done / count
+                    yield columns
+            except (OSError, RuntimeError):
+                if not self._is_cut:
+                    raise
+                if not done:
+                    raise ValueError("the file is truncated, and no event in it is whole") from None
+        if self._is_cut:
+            self.warn_truncated()
+
+
+_Datasets = dict[str, tuple[h5py.Dataset, str]]  # by role: a dataset, and the title of the column
+
+
+def _text(value: object) -> str:
+    return value.decode("latin-1") if isinstance(value, bytes) else str(value)
+
+
+def _event_datasets(file: h5py.File) -> _Datasets:
+    for place in ("CD/events", "events", "/"):
+        node = file.get(place)
+        titles = list(node if isinstance(node, h5py.Group) else (node is not None and node.dtype.names) or ())
+        if positions := named_columns(titles):
+            is_group = isinstance(node, h5py.Group)
+            datasets = {
+                role: (node[titles[i]] if is_group else node, titles[i]) for role, i in positions.items()
+            }
+            shapes = {title: dataset.shape for dataset, title in datasets.values()}
+            if len(set(shapes.values())) > 1 or len(shapes[datasets["t"][1]]) != 1:
+                raise ValueError(f"the events must be columns of one length, but their shapes are {shapes}")
+            return datasets
+    raise ValueError("found neither /CD/events nor /events with x, y, t and p")
+
+
+def _uses_ecf(datasets: _Datasets) -> bool:
+    properties = datasets["t"][0].id.get_create_plist()
+    filters = [properties.get_filter(i)[0] for i in range(properties.get_nfilters())]
+    for code in filters:
+        if code != ecf.HDF5_FILTER_ID and not h5py.h5z.filter_avail(code):
+            raise ValueError(
+                f"the events are compressed by HDF5 filter {code}: put its plugin on HDF5_PLUGIN_PATH"
+            )
+    return ecf.HDF5_FILTER_ID in filters
+
+
+def _ecf_blocks(dataset: h5py.Dataset) -> Iterator[Columns]:
+    count, per_chunk = len(dataset), dataset.chunks[0]
+    for first in range(0, count, per_chunk):
+        wanted = min(per_chunk, count - first)
+        skipped_filters, chunk = dataset.id.read_direct_chunk((first,))
+        if skipped_filters:
+            rows = np.frombuffer(chunk, dataset.dtype)
+            x, y, t, p = (rows[name] for name in "xytp")
+        else:
+            x, y, t, p = ecf.decode_chunk(chunk)
+        if len(t) < wanted:
+            raise ValueError(f"the chunk at event {first} is corrupt: it holds {len(t)} of {wanted} events")
+        yield x[:wanted], y[:wanted], t[:wanted], p[:wanted]
+
+
+def _plain_blocks(datasets: _Datasets) -> Iterator[Columns]:
+    times, time_title = datasets["t"]
+    if any(len(dataset) and not dataset.id.get_storage_size() for dataset, _ in datasets.values()):
+        raise ValueError("the events were never written")
+    first, step, unit_us = 0, BLOCK_EVENTS, None
+    while first < len(times):
+        try:
+            found = {role: _rows(dataset, title, first, step) for role, (dataset, title) in datasets.items()}
+        except OSError:
+            if step == 1:
+                raise
+            step //= 2  # close in on the cut of a truncated file
+            continue
+        unit_us = unit_us or time_unit_us(time_title, found["t"])
+        yield checked_columns(found["x"], found["y"], found["t"], found.get("p"), unit_us)
+        first += step
+
+
+def _rows(dataset: h5py.Dataset, title: str, first: int, count: int) -> np.ndarray:
+    rows = dataset[first : first + count]
+    return rows[title] if rows.dtype.names else rows
