@@ -1,0 +1,62 @@
+"""The paper's baselines, ST-DBSCAN, ST-MeanShift and ST-HDBSCAN, as clusterers for EMCC's box stage."""
+
+from __future__ import annotations
+
+import importlib
+import warnings
+from typing import Any
+
+import numpy as np
+
+from spef_emcc_ros.core.events import Events
+from spef_emcc_ros.core.params import EmccParams
+
+
+def unit_cube(events: Events, width: int, height: int) -> np.ndarray:
+    """Rows (x, y, t), scaled by the sensor's size and by the time from the first event to the last."""
+    elapsed = events.t - events.t.min()
+    return np.column_stack((events.x / width, events.y / height, elapsed / max(elapsed.max(), 1)))
+
+
+class BaselineClusterer:
+    def __init__(self, width: int, height: int, params: EmccParams) -> None:
+        self._width, self._height = width, height
+        self._axes = len(params.dimensions)
+        self._estimator, self._fewest_events = _estimator_for(params)
+
+    def label(self, events: Events) -> tuple[np.ndarray, int]:
+        if len(events) < self._fewest_events:
+            return np.zeros(len(events), np.uint32), 0
+        points = np.ascontiguousarray(unit_cube(events, self._width, self._height)[:, : self._axes])
+        with warnings.catch_warnings():
+            # The libraries remark on sparse windows and on each other's deprecations, at every call.
+            warnings.simplefilter("ignore")
+            labels = self._estimator.fit(points).labels_
+        count = int(labels.max()) + 1
+        return np.where(labels < 0, count, labels).astype(np.uint32), count
+
+
+def _estimator_for(params: EmccParams) -> tuple[Any, int]:
+    """The library's estimator, on one thread, and the fewest events in which it can find a cluster."""
+    if params.method == "hdbscan":
+        estimator = _library("hdbscan", "hdbscan", params).HDBSCAN(
+            min_cluster_size=params.hdbscan_min_cluster_size,
+            min_samples=params.hdbscan_min_samples,
+            # By default the root of the hierarchy is no cluster, and a lone object is split or lost.
+            allow_single_cluster=True,
+            core_dist_n_jobs=1,
+        )
+        return estimator, max(params.hdbscan_min_cluster_size, params.hdbscan_min_samples + 1)
+    cluster = _library("sklearn.cluster", "scikit-learn", params)
+    if params.method == "dbscan":
+        estimator = cluster.DBSCAN(eps=params.dbscan_eps, min_samples=params.dbscan_min_samples)
+        return estimator, params.dbscan_min_samples
+    return cluster.MeanShift(bandwidth=params.meanshift_bandwidth, bin_seeding=True, cluster_all=False), 1
+
+
+def _library(module: str, package: str, params: EmccParams) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        # A ValueError, so that a running node refuses the parameter and goes on.
+        raise ValueError(f"emcc.method {params.method} needs `pip install {package}` ({error})") from None
