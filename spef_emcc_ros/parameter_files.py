@@ -11,6 +11,7 @@ import yaml
 
 from spef_emcc_ros.core.declaration import Value
 from spef_emcc_ros.core.params import DECLARATIONS, Params, describe_unknown
+from spef_emcc_ros.text_files import open_text
 
 DEFAULT_PRESET = "default"
 _PRESET_FOLDER = Path(__file__).parent / "presets"
@@ -40,8 +41,8 @@ def load_params(path: str | Path, preset: str | None = None) -> Params:
 def read_parameter_file(path: Path) -> tuple[str | None, dict[str, object]]:
     """The preset that a file names, and the detector's values in it by dotted name."""
     try:
-        # Given bytes, PyYAML honours a byte-order mark, UTF-16 included.
-        document = yaml.safe_load(path.read_bytes())
+        with open_text(path) as file:
+            document = yaml.safe_load(file)
     except yaml.YAMLError as error:
         raise ValueError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from None
     if not isinstance(document, dict):

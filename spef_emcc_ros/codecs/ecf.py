@@ -32,7 +32,7 @@ def _read(data: np.ndarray, position: int, size: int) -> int:
     value = 0
     if position + size <= len(data):
         for i in range(size):
-            value |= np.int64(data[position + i]) << 8 * i
+            value |= int(np.int64(data[position + i])) << 8 * i
     return value
 
 

@@ -6,8 +6,10 @@ The stream holds 24 bits of time. The decoder counts wraps, and takes the full t
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.cpython.unsafe import numbers
 
 from spef_emcc_ros.codecs.buffers import Buffer, byte_view, check_message_size, whole_words
 from spef_emcc_ros.codecs.evt3_encoder import (
@@ -22,6 +24,8 @@ from spef_emcc_ros.core.events import Events, trusted_events
 from spef_emcc_ros.core.jit import kernel
 
 __all__ = ["Evt3Decoder", "Evt3Encoder", "time_base_of"]
+
+_trailing_zeros: Any = numbers.trailing_zeros
 
 _VECT_BASE_X, _VECT_12, _VECT_8 = 0x3, 0x4, 0x5
 _PADDING = 0x9  # undefined, but Lucid's cameras fill their buffers with it
@@ -136,7 +140,7 @@ def _decode(
             columns = min(length, max(0, width - base_x)) if y < rows and low >= 0 else 0
             mask = word & (1 << columns) - 1
             while mask:
-                xs[n], ys[n], ts[n], ps[n] = base_x + trailing_zeros(mask), y, high + low, polarity
+                xs[n], ys[n], ts[n], ps[n] = base_x + _trailing_zeros(mask), y, high + low, polarity
                 n += np.uint64(1)
                 mask &= mask - 1
             base_x += length

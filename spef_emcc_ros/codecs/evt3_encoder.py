@@ -9,9 +9,9 @@ from spef_emcc_ros.core.jit import kernel
 
 ADDR_Y, ADDR_X, TIME_LOW, TIME_HIGH = 0x0, 0x2, 0x6, 0x8
 MAX_SIDE = 2048
+MAX_BRIDGE_US = 86_400_000_000  # a day; a longer jump is carried by `time_base` alone
 
 _STRIDE = 1024  # ticks between the TIME_HIGH words that lead through a silence: a quarter of the wrap
-_MAX_BRIDGE = 86_400_000_000 >> 12  # a day; a longer jump is carried by `time_base` alone
 
 
 def time_base_of(events: Events) -> int:
@@ -24,8 +24,9 @@ def time_base_of(events: Events) -> int:
 class Evt3Encoder:
     """Each result starts with the time and the row, so that it can be decoded after a loss."""
 
-    def __init__(self) -> None:
-        self._high: int | None = None
+    def __init__(self, start_us: int | None = None) -> None:
+        """With `start_us`, the stream leads from that time to the first event's, through every wrap."""
+        self._high = None if start_us is None else start_us >> 12
 
     def encode(self, events: Events) -> bytes:
         if not len(events):
@@ -40,7 +41,7 @@ class Evt3Encoder:
 @kernel
 def _next_high(high: int, target: int) -> int:
     """The next tick to write on the way to `target`. Decoders see a wrap only in 4095 followed by 0."""
-    if abs(target - high) > _MAX_BRIDGE:
+    if abs(target - high) > MAX_BRIDGE_US >> 12:
         return target
     if target > high:
         return high + 1 if high & 0xFFF == 0xFFF else min(target, high + _STRIDE, high | 0xFFF)
@@ -58,7 +59,7 @@ def _encode(x: np.ndarray, y: np.ndarray, t: np.ndarray, p: np.ndarray, high: in
     n = 0
     if high == t[0] >> 12:
         words[0], n = TIME_HIGH << 12 | high & 0xFFF, 1
-    time, row = ~t[0], -1
+    time, row = ~t[0], np.int64(-1)
     for i in range(len(t)):
         while high != t[i] >> 12:
             high = _next_high(high, t[i] >> 12)

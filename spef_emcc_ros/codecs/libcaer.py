@@ -51,7 +51,7 @@ def _decode_cmp(words: np.ndarray, count: int, base_us: int, x: int) -> tuple[Co
     n = high = low = polarity = unknown = 0
     base_y = NO_COLUMN
     for word in words:
-        kind, payload = word >> 12, np.int64(word & 0xFFF)
+        kind, payload = word >> 12, word & 0xFFF
         if kind == _ADDR_Y:
             xs[n], ys[n], ts[n], ps[n] = x, payload & 0x7FF, base_us + high + low, payload >> 11
             n += 1

@@ -62,7 +62,7 @@ def find_sequences(path: Path) -> list[Path]:
     sequences = [found for found in find_recordings(Path(path)) if _has_labels(found)]
     if not sequences:
         raise ValueError(
-            f"{path} holds no labelled recording: expected folders with coordinates.txt and Event/events.hdf5 "
+            f"{path} holds no labelled recording: expected folders of coordinates.txt and Event/events.hdf5 "
             "(FRED, unzipped), *_td.h5 beside *_bbox.npy (eTraM), EV-UAV's .npz, or bags with /ground_truth"
         )
     return sequences

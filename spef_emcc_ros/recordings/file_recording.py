@@ -35,6 +35,7 @@ def reading(path: Path) -> Iterator[None]:
 
 class FileRecording(Recording):
     format: str
+    label_path: Path | None = None
     progress = 0.0  # the fraction of the file that the running pass has read
 
     def __init__(self, path: Path) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -93,7 +94,8 @@ def _read_coordinates(path: Path, size: Size) -> Labels:
     """Lines of `t: x1, y1, x2, y2[, id[, class]]`, or a table of those, in any order under a header."""
     with reading(path):
         order: list[str] = list(_FRED_ORDER)
-        unit_us, rows, titles = None, [], 0
+        rows: list[tuple[Any, ...]] = []
+        unit_us, titles = None, 0
         for line_number, line in numbered_lines(path):
             cells = _label_cells(cleaned(line))
             names = ["t" if role_of(cell) == "t" else name_and_unit(cell)[0] for cell in cells]

@@ -33,7 +33,7 @@ def open_recording(path: str | Path, size: Size | None = None, topic: str | None
         recording = _open_events(path, size, topic)
         if labels := datasets.etram_labels(path):
             recording.name = path.stem.removesuffix("_td")
-            recording.labels = read_labels(labels, (recording.width, recording.height))
+            _add_labels(recording, labels)
         return recording
 
 
@@ -58,8 +58,12 @@ def _open_folder(folder: Path, size: Size | None, topic: str | None) -> FileReco
         )
     recording.name = folder.resolve().name
     if labels := datasets.fred_labels(folder):
-        recording.labels = read_labels(labels, (recording.width, recording.height))
+        _add_labels(recording, labels)
     return recording
+
+
+def _add_labels(recording: FileRecording, path: Path) -> None:
+    recording.labels, recording.label_path = read_labels(path, (recording.width, recording.height)), path
 
 
 def _open_events(path: Path, size: Size | None, topic: str | None) -> FileRecording:

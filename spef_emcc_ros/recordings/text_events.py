@@ -80,7 +80,8 @@ class TextRecording(ColumnRecording):
             yield checked_columns(found["x"], found["y"], found["t"], found.get("p"), self._unit_us)
 
     def _tables(self) -> Iterator[np.ndarray]:
-        for first, text, self.progress in line_blocks(self.path):
+        for first, text, progress in line_blocks(self.path):
+            self.progress = progress
             if first == 1:
                 first, text = self._first_line, text.split("\n", self._first_line - 1)[-1]
             table = self._plain_table(text) if text.endswith("\n") else None

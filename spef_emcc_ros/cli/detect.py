@@ -1,0 +1,69 @@
+"""`spef-emcc detect`: a recording's boxes, as a table, a bag or a video."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+
+from spef_emcc_ros.cli.recording_options import (
+    add_filter_arguments,
+    aligned_params,
+    check_is_no_input,
+    recording_from,
+    with_progress,
+)
+from spef_emcc_ros.core.detector import Detections
+from spef_emcc_ros.core.drawing import draw_window
+from spef_emcc_ros.recordings.detection_writing import csv_lines, write_detections
+from spef_emcc_ros.recordings.processing import detections
+from spef_emcc_ros.recordings.recording import Recording
+from spef_emcc_ros.recordings.video import VideoWriter
+
+_MAX_FPS = 50  # shorter windows play in slow motion: GIF viewers show no more
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_filter_arguments(parser)
+    parser.add_argument(
+        "--out",
+        metavar="FILE",
+        type=Path,
+        help=".csv, .txt (MOTChallenge), _bbox.npy, or a bag's folder (default: CSV on standard output)",
+    )
+    parser.add_argument("--video", metavar="FILE", type=Path, help="also draw each window, to a .mp4 or .gif")
+    parser.add_argument("--overwrite", action="store_true", help="replace an existing bag")
+
+
+def run(args: argparse.Namespace) -> None:
+    recording = recording_from(args, args.recording)
+    params = aligned_params(args, recording)
+    if args.out:
+        check_is_no_input(args.out, recording)
+    with ExitStack() as stack:
+        results = with_progress(detections(recording, params, keep_input=bool(args.video)), recording)
+        if args.video:
+            video = stack.enter_context(VideoWriter(args.video, min(1e6 / params.spef.window_us, _MAX_FPS)))
+            results = _drawn(results, recording, video)
+        if args.out:
+            write_detections(args.out, _summarised(results), args.overwrite)
+        else:
+            sys.stdout.writelines(csv_lines(results))
+
+
+def _drawn(results: Iterator[Detections], recording: Recording, video: VideoWriter) -> Iterator[Detections]:
+    for result in results:
+        # The kept events are drawn over the rest.
+        window = result.window
+        video.add(draw_window(recording.width, recording.height, window.events, window.input, result.boxes))
+        yield result
+
+
+def _summarised(results: Iterator[Detections]) -> Iterator[Detections]:
+    windows = boxes = 0
+    for result in results:
+        windows, boxes = windows + 1, boxes + len(result.boxes)
+        yield result
+    print(f"{boxes} boxes in {windows} windows", file=sys.stderr)
