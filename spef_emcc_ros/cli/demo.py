@@ -1,0 +1,91 @@
+"""`spef-emcc demo`: the real ROS graph on a recording or a simulated scene, printed and filmed."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from spef_emcc_ros.cli.build_messages import build_missing
+from spef_emcc_ros.cli.parameter_options import add_parameter_options
+from spef_emcc_ros.cli.recording_options import add_recording_options, aligned_params, recording_from
+from spef_emcc_ros.core.detector import Detections
+from spef_emcc_ros.core.events import Events
+from spef_emcc_ros.evaluation.scoring import score
+from spef_emcc_ros.recordings.recording import Recording
+from spef_emcc_ros.recordings.simulation import demo_scene
+from spef_emcc_ros.recordings.video import VideoWriter
+
+_PRINT_PERIOD_US = 200_000
+_PRINTED_BOXES = 3
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "recording",
+        metavar="RECORDING",
+        type=Path,
+        nargs="?",
+        help="default: a simulated scene with known boxes",
+    )
+    parser.add_argument(
+        "--out", metavar="FILE", type=Path, default=Path("demo.gif"), help=".gif or .mp4 (default: demo.gif)"
+    )
+    parser.add_argument("--rate", type=float, default=1.0, help="speed of the replay (default: 1)")
+    add_parameter_options(parser)
+    add_recording_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    recording: Recording = recording_from(args, args.recording) if args.recording else demo_scene()
+    params = aligned_params(args, recording)
+    player_settings = {
+        "recording": str(args.recording or ""),
+        "recording_topic": args.topic or "",
+        "sensor_size": [recording.width, recording.height],
+        "rate": args.rate,
+    }
+    video = VideoWriter(args.out, fps=min(1e6 / params.spef.window_us, 50))
+    build_missing()
+    from spef_emcc_ros.nodes.demo_graph import play_through_nodes  # needs the messages
+
+    results: list[Detections] = []
+    frames = 0
+
+    def on_detections(result: Detections) -> None:
+        if not results or result.t_end_us // _PRINT_PERIOD_US != results[-1].t_end_us // _PRINT_PERIOD_US:
+            print(_describe(result), flush=True)
+        results.append(Detections(dataclasses.replace(result.window, events=Events.empty()), result.boxes))
+
+    def on_image(image: np.ndarray) -> None:
+        nonlocal frames
+        frames += 1
+        video.add(image)
+
+    print(f"{recording.name} ({recording.width}x{recording.height}) -> player_node -> detector_node -> here")
+    print("Starting the nodes. The first time, they take a minute to compile their kernels.", flush=True)
+    with video:
+        report = play_through_nodes(player_settings, params, on_detections, on_image)
+    boxes, events = sum(len(result.boxes) for result in results), int(report["input_events"])
+    print(f"Received {len(results)} Detection2DArray messages with {boxes} boxes, from {events} events.")
+    labels = recording.labels
+    if labels is not None and labels.align(params) == params:
+        found = score(labels, results)
+        print(f"Known boxes: F1 {found.f1:.2f}, precision {found.precision:.2f}, recall {found.recall:.2f}.")
+    if report["lost_messages"] or report["shed_messages"] or min(frames, len(results)) < report["windows"]:
+        warnings.warn("this machine could not keep up, so parts are missing: lower --rate", stacklevel=1)
+    print(f"Saved {frames} frames to {args.out}")
+
+
+def _describe(result: Detections) -> str:
+    boxes = [
+        f"{'' if box.track_id is None else f'#{box.track_id} '}{box.w}x{box.h} at ({box.x}, {box.y})"
+        for box in result.boxes[:_PRINTED_BOXES]
+    ]
+    if len(result.boxes) > _PRINTED_BOXES:
+        boxes.append(f"and {len(result.boxes) - _PRINTED_BOXES} more")
+    kept = f"kept {len(result.window.events):>6} of {result.window.input_count:>6} events"
+    return f"{result.t_end_us / 1e6:8.3f} s  {kept}  {'; '.join(boxes) or 'no box'}"

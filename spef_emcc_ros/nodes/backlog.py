@@ -1,0 +1,68 @@
+"""Takes a subscription's messages early, to see how long they wait, and sheds them when that is too long."""
+
+from __future__ import annotations
+
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.subscription import Subscription
+
+from spef_emcc_ros.nodes.health import Health
+from spef_emcc_ros.nodes.parameters import Settings
+
+_TURN_S = 0.003  # then the executor's other callbacks get theirs
+
+
+def take_waiting(subscription: Subscription) -> Iterator[tuple[Any, int]]:
+    """Each message that the middleware holds, and the wall time in nanoseconds at which it came.
+
+    The executor takes one message a turn, at over ten times the cost, and never tells how many wait.
+    """
+    for _ in range(subscription.qos_profile.depth):
+        with subscription.handle:
+            taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+        if taken is None:
+            return
+        yield taken[0], taken[1]["received_timestamp"] or time.time_ns()  # not every middleware fills it
+
+
+class Backlog:
+    """`process(message)` says whether it closed a window. `shed(messages)` gets those that are dropped."""
+
+    def __init__(
+        self,
+        node: Node,
+        settings: Settings,
+        health: Health,
+        process: Callable[[Any], bool],
+        shed: Callable[[list[Any]], None],
+    ) -> None:
+        self._settings, self._health, self._process, self._shed = settings, health, process, shed
+        self._waiting: deque[tuple[Any, int]] = deque()
+        self._more_work = node.create_guard_condition(self._work)
+        self._subscription: Subscription | None = None
+
+    def follow(self, subscription: Subscription | None) -> None:
+        self._subscription = subscription
+        self._waiting.clear()
+
+    def on_message(self, message: Any) -> None:
+        later = list(take_waiting(self._subscription)) if self._subscription else []
+        # Humble's callbacks are not told when a message came, but it was before the next one.
+        self._waiting.extend([(message, later[0][1] if later else time.time_ns()), *later])
+        self._work()
+
+    def _work(self) -> None:
+        end_of_turn = time.monotonic() + _TURN_S
+        while self._waiting:
+            lag_s = (time.time_ns() - self._waiting[0][1]) / 1e9
+            self._health.waited(lag_s)
+            if lag_s > self._settings["max_lag_s"] and len(self._waiting) > 1:
+                self._shed([self._waiting.popleft()[0] for _ in range(len(self._waiting) - 1)])
+            if self._process(self._waiting.popleft()[0]) or time.monotonic() > end_of_turn:
+                break
+        if self._waiting:
+            self._more_work.trigger()

@@ -1,0 +1,110 @@
+"""`emcc_node`: filtered events in, one Detection2DArray a window out."""
+
+from __future__ import annotations
+
+import dataclasses
+import time
+from collections import deque
+from typing import Any
+
+from vision_msgs.msg import Detection2DArray
+
+from spef_emcc_ros.codecs.point_cloud import CLOUD_TYPE
+from spef_emcc_ros.core.detector import BoxFinder
+from spef_emcc_ros.core.params import DECLARATIONS, Params, SpefParams
+from spef_emcc_ros.nodes.clouds import StampedWindow
+from spef_emcc_ros.nodes.debug_view import DebugView
+from spef_emcc_ros.nodes.message_reader import Packet
+from spef_emcc_ros.nodes.messages import detections_message, make_header
+from spef_emcc_ros.nodes.running import run, steady_timer
+from spef_emcc_ros.nodes.spef_node import FILTER_PARAMETERS, FILTERED_TOPIC, SpefNode
+from spef_emcc_ros.nodes.stream_node import StreamNode
+
+# Behind another denoiser, this node cuts the windows itself.
+_WINDOWING = ("spef.window_us", "spef.window_offset_us", "spef.max_window_events", "spef.roi", "spef.mask")
+_PARAMETERS = (*_WINDOWING, *(name for name in DECLARATIONS if name not in FILTER_PARAMETERS))
+_DETECTION_DEPTH = 1000  # a silence ends in a burst of empty windows
+
+
+class EmccNode(StreamNode):
+    """Takes the keyword arguments of `rclpy.node.Node`.
+
+    Given a `source` in the same process, it gets that node's windows directly, and subscribes to nothing.
+    """
+
+    def __init__(
+        self, node_name: str = "emcc_node", *, source: SpefNode | None = None, **node_arguments: Any
+    ) -> None:
+        super().__init__(node_name, _PARAMETERS, "auto", **node_arguments)
+        self._publisher = self.create_publisher(Detection2DArray, "detections", _DETECTION_DEPTH)
+        self._view = DebugView(self)
+        self._finder: BoxFinder | None = None
+        self._size = (0, 0)
+        self._windows: deque[tuple[StampedWindow, float]] = deque()
+        # Due at once, and armed by each window, so that it adds no waiting and no idle turns.
+        self._timer = steady_timer(self, 0.0, self._on_timer)
+        self._timer.cancel()
+        if source is None:
+            self._listen(FILTERED_TOPIC, CLOUD_TYPE)
+        else:
+            source.hand_windows_to(self._on_window, self._view.is_watched)
+
+    def _filter_params(self) -> SpefParams:
+        return dataclasses.replace(self.params.spef, enabled=False)
+
+    def _check(self, params: Params) -> None:
+        BoxFinder(64, 48, params)  # a baseline's library may be missing
+
+    def _reconfigure(self, params: Params) -> None:
+        super()._reconfigure(params)
+        if self._finder is not None:
+            self._finder.reconfigure(params)
+
+    def _windows_from(self, packet: Packet) -> list[StampedWindow]:
+        return [packet.whole_window] if packet.whole_window else super()._windows_from(packet)
+
+    def _watch_graph(self) -> None:
+        super()._watch_graph()
+        if self._topic is not None:
+            self._view.ask_for_rejected()
+
+    def _on_window(self, stamped: StampedWindow) -> None:
+        """May be called from the source's thread."""
+        self._windows.append((stamped, time.monotonic()))
+        self._timer.reset()
+        if self.executor is not None:
+            self.executor.wake()
+
+    def _on_timer(self) -> None:
+        self._timer.cancel()
+        for _ in range(len(self._windows)):
+            stamped, queued_at = self._windows.popleft()
+            lag_s = time.monotonic() - queued_at
+            self._health.waited(lag_s)
+            if self._topic is None:
+                self._health.count("input_events", len(stamped.window.events))
+            if lag_s > self._settings["max_lag_s"] and self._windows:
+                self._health.count("shed_windows")
+            else:
+                self._detect(stamped)
+
+    def _detect(self, stamped: StampedWindow) -> None:
+        started = time.perf_counter()
+        if self._finder is None or self._size != (stamped.width, stamped.height):
+            self._size = stamped.width, stamped.height
+            self._finder = BoxFinder(*self._size, self.params)
+        boxes = self._finder.find(stamped.window).boxes
+        clustered = time.perf_counter()
+        self._publisher.publish(detections_message(make_header(stamped.stamp_ns, stamped.frame_id), boxes))
+        self._view.show(stamped, boxes)
+        self._count_window(stamped)
+        self._health.spent("cluster", clustered - started)
+        self._health.spent("publish", time.perf_counter() - clustered)
+
+
+def main() -> int:
+    return run(lambda: [EmccNode()])
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
