@@ -26,6 +26,12 @@ def open_text(path: Path) -> TextIO:
     return path.open(encoding=encoding, errors=_LEGACY_BYTES if encoding == "utf-8-sig" else "replace")
 
 
+def has_legacy_bytes(path: Path) -> bool:
+    """Whether `open_text` must guess a code page. For small files."""
+    data = path.read_bytes()
+    return _encoding_of(data[:256]) == "utf-8-sig" and data.decode(errors="ignore").encode() != data
+
+
 def _encoding_of(start: bytes) -> str:
     for mark, encoding in _MARKS:
         if start.startswith(mark):

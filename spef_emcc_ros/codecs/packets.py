@@ -43,11 +43,18 @@ class PacketDecoder:
     def decode(
         self, encoding: str, data: Buffer, time_base: int, seq: int | None = None, is_bigendian: bool = False
     ) -> Events:
+        if seq is not None:
+            self._follow(int(seq))
+        try:
+            return self._decode(encoding, data, time_base, is_bigendian)
+        except ValueError:
+            self._forget_place()
+            raise
+
+    def _decode(self, encoding: str, data: Buffer, time_base: int, is_bigendian: bool) -> Events:
         if encoding not in ENCODINGS:
             problem = "holds no pixel events" if encoding == "trigger" else "is unknown"
             raise ValueError(f"the encoding {encoding[:40]!r} {problem}; we read {', '.join(ENCODINGS)}")
-        if seq is not None:
-            self._follow(int(seq))
         if encoding == "evt3":
             return self._evt3.decode(data, time_base, is_bigendian)
         columns = self._decode_libcaer_kin(encoding, byte_view(data), int(time_base), is_bigendian)
@@ -73,11 +80,14 @@ class PacketDecoder:
         step, self._seq = 1 if self._seq is None else seq - self._seq, seq
         if step > 1:
             self.lost_messages += step - 1
-            self._evt3.resynchronise()
-            self._column = libcaer.NO_COLUMN
+            self._forget_place()
         elif step < 0:  # a driver that restarted, or a bag that loops
+            self._forget_place()
             self._evt3.restart()
-            self._column = libcaer.NO_COLUMN
+
+    def _forget_place(self) -> None:
+        self._evt3.resynchronise()
+        self._column = libcaer.NO_COLUMN
 
 
 def compile_decoders() -> None:

@@ -2,35 +2,22 @@
 
 from __future__ import annotations
 
-import bz2
 import io
 import sqlite3
 import struct
-import sys
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
-from typing import IO, Any
-
-import lz4.frame
+from typing import IO
 
 from spef_emcc_ros.codecs.buffers import MAX_MESSAGE_BYTES
-
-if sys.version_info >= (3, 14):
-    from compression import zstd
-else:
-    from backports import zstd
+from spef_emcc_ros.recordings.decompression import decompress, zstd
 
 Message = tuple[str, str, bytes]  # topic, type, serialised message
 
 _MCAP_MAGIC, _ROS1_MAGIC = b"\x89MCAP0\r\n", b"#ROSBAG V2.0\n"
 _MCAP_SCHEMA, _MCAP_CHANNEL, _MCAP_MESSAGE, _MCAP_CHUNK, _MCAP_DATA_END = 3, 4, 5, 6, 15
 _ROS1_MESSAGE, _ROS1_CHUNK, _ROS1_CONNECTION = b"\x02", b"\x05", b"\x07"
-_DECOMPRESSORS: dict[bytes, Any] = {
-    b"bz2": bz2.BZ2Decompressor,
-    b"lz4": lz4.frame.LZ4FrameDecompressor,
-    b"zstd": zstd.ZstdDecompressor,
-}
 _DAMAGE = (
     EOFError,
     KeyError,
@@ -38,7 +25,7 @@ _DAMAGE = (
     RuntimeError,
     struct.error,
     sqlite3.Error,
-    UnicodeError,
+    ValueError,
     zstd.ZstdError,
 )
 
@@ -155,6 +142,4 @@ def _ros1_fields(header: bytes) -> dict[bytes, bytes]:
 
 
 def _unpacked(compression: bytes, data: bytes) -> IO[bytes]:
-    if compression not in (b"", b"none"):
-        data = _DECOMPRESSORS[compression]().decompress(data, MAX_MESSAGE_BYTES)
-    return io.BytesIO(data)
+    return io.BytesIO(decompress(compression.decode(), data))

@@ -11,9 +11,9 @@ from typing import Any
 
 from rosbags import rosbag1, rosbag2
 
-from spef_emcc_ros.codecs.buffers import MAX_MESSAGE_BYTES
 from spef_emcc_ros.recordings.bag_folders import read_metadata, storage_files
-from spef_emcc_ros.recordings.bag_salvage import Message, Scan, zstd
+from spef_emcc_ros.recordings.bag_salvage import Message, Scan
+from spef_emcc_ros.recordings.decompression import decompress, zstd
 
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 
@@ -45,7 +45,7 @@ class BagStorage:
         for file in self._files:
             for topic, kind, data in self._file_messages(file, topics):
                 if not self.is_ros1 and data[:4] == _ZSTD_MAGIC:
-                    data = zstd.ZstdDecompressor().decompress(data, MAX_MESSAGE_BYTES + 1)
+                    data = decompress("zstd", data)
                 yield topic, kind, data
 
     def _reader(self, file: Path) -> Any:

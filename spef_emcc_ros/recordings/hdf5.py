@@ -18,12 +18,14 @@ from spef_emcc_ros.recordings.columns import checked_columns, named_columns, tim
 from spef_emcc_ros.recordings.file_recording import BLOCK_EVENTS, ColumnRecording, Size
 from spef_emcc_ros.recordings.prophesee import stated_size
 
+_ENDLESS = 2**40
+
 
 class _CutFile(io.FileIO):
     """HDF5 refuses a file that is shorter than it says. This one seems endless, and fails past its cut."""
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        return super().seek(2**40 if whence == os.SEEK_END else offset)
+        return super().seek(_ENDLESS if whence == os.SEEK_END else min(offset, _ENDLESS))
 
     def readinto(self, buffer: Any) -> int:
         if (count := super().readinto(buffer)) < len(buffer):
@@ -39,7 +41,7 @@ class Hdf5Recording(ColumnRecording):
         self._is_cut = False
         with self._opened() as file:
             _event_datasets(file)
-            attributes = {key.lower(): _text(value) for key, value in file.attrs.items()}
+            attributes = {key.lower(): _attribute(file, key) for key in file.attrs}
             for name in ("width", "height"):
                 if (stored := file.get(f"events/{name}", file.get(name))) is not None and stored.size == 1:
                     attributes[name] = str(int(np.ravel(stored[()])[0]))
@@ -85,7 +87,10 @@ class Hdf5Recording(ColumnRecording):
 _Datasets = dict[str, tuple[h5py.Dataset, str]]  # by role: a dataset, and the title of the column
 
 
-def _text(value: object) -> str:
+def _attribute(file: h5py.File, key: str) -> str:
+    dtype = file.attrs.get_id(key).dtype
+    # HDF5 crashes on reading a value whose type is corrupt.
+    value = file.attrs[key] if dtype.kind in "iu" or h5py.check_string_dtype(dtype) else ""
     return value.decode("latin-1") if isinstance(value, bytes) else str(value)
 
 

@@ -13,7 +13,15 @@ from spef_emcc_ros.recordings.columns import microseconds, name_and_unit, role_o
 from spef_emcc_ros.recordings.file_recording import Size, reading
 from spef_emcc_ros.recordings.numpy_files import StoredArray
 from spef_emcc_ros.recordings.recording import LABEL_DTYPE, Labels
-from spef_emcc_ros.recordings.text_rows import cleaned, delimiter_of, number, numbered_lines, split_row
+from spef_emcc_ros.recordings.text_rows import (
+    cleaned,
+    delimiter_of,
+    is_comment,
+    number,
+    numbered_lines,
+    split_row,
+)
+from spef_emcc_ros.text_files import has_legacy_bytes
 
 FRAME_US = 33333
 _MIN_WINDOW_US = 1000
@@ -56,7 +64,8 @@ def _period_us(times: np.ndarray) -> int:
     steps = np.diff(times)
     if not np.any(steps % FRAME_US):
         return FRAME_US
-    if (exact := int(np.gcd.reduce(steps))) >= _MIN_WINDOW_US:
+    # A divisor far below the shortest step is the rounding of the times, and not their period.
+    if (exact := int(np.gcd.reduce(steps))) >= max(_MIN_WINDOW_US, steps.min() / 2):
         return exact
     typical = np.sort(steps)[(len(steps) - 1) // 2]
     return max(_MIN_WINDOW_US, round(steps[np.abs(steps - typical) <= typical / 2].mean()))
@@ -102,7 +111,7 @@ def _read_coordinates(path: Path, size: Size) -> Labels:
             names = [_ALIASES.get(name, name) for name in names]
             if {"t", "x1", "y1"} <= set(names):
                 order, unit_us = names, name_and_unit(cells[names.index("t")])[1]
-            elif not cells or line.lstrip().startswith("#"):
+            elif not cells or is_comment(cleaned(line)):
                 continue
             elif not rows and sum(number(cell) is not None for cell in cells) < 4:
                 titles += 1
@@ -115,12 +124,21 @@ def _read_coordinates(path: Path, size: Size) -> Labels:
                     warnings.warn(f"{path}: the last line is incomplete, and was left out", stacklevel=2)
         if titles and not rows:
             raise ValueError("no line has the form 't: x1, y1, x2, y2'")
+        if not rows:
+            warnings.warn(f"{path} holds no labels", stacklevel=2)
+        if not all(row[-1].isascii() for row in rows) and has_legacy_bytes(path):
+            warnings.warn(f"{path}: class names were read as Windows-1252; save it as UTF-8", stacklevel=2)
         boxes = np.array([(0, *row[1:], False) for row in rows], LABEL_DTYPE)
         t = np.array([row[0] for row in rows], np.float64)
-        boxes["t_end_us"] = microseconds(t, unit_us or _label_unit_us(t))
-        period_us = _period_us(np.unique(boxes["t_end_us"]))
-        # Times that were rounded on saving still mean FRED's grid.
-        return make_labels(boxes, "fred", size, FRAME_US if abs(period_us - FRAME_US) < 500 else period_us)
+        boxes["t_end_us"] = _unrounded(microseconds(t, unit_us or _label_unit_us(t)))
+        return make_labels(boxes, "fred", size)
+
+
+def _unrounded(t: np.ndarray) -> np.ndarray:
+    """FRED's grid, if these times are that grid saved with fewer digits."""
+    resolution_us = np.gcd.reduce(t, initial=1000)
+    on_grid = (t + FRAME_US // 2) // FRAME_US * FRAME_US
+    return on_grid if np.all(2 * np.abs(t - on_grid) <= resolution_us) else t
 
 
 def _label_cells(line: str) -> list[str]:
@@ -128,8 +146,9 @@ def _label_cells(line: str) -> list[str]:
         return split_row(line, delimiter_of(line))
     quote, time, rest = match.groups()
     rest = rest.replace('"', "", 1) if quote else rest
-    if "," in time and ";" not in rest and "\t" not in rest:  # decimal commas, between commas and spaces
-        rest = re.sub(r",\s+", ";", rest)
+    if re.match(r"[-+\d.,]+,\s", rest) and '"' not in rest:
+        # FRED's own commas and spaces, between which there may be decimal commas.
+        return [time, *map(str.strip, re.split(r",\s+" if "," in time else ",", rest.strip(", ")))]
     return [time, *split_row(rest, delimiter_of(rest))]
 
 

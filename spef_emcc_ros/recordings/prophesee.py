@@ -52,6 +52,8 @@ def stated_size(fields: dict[str, str]) -> Size | None:
 
 def _word_blocks(recording: FileRecording, start: int, word_bytes: int) -> Iterator[bytes]:
     total = recording.path.stat().st_size
+    if total - start < word_bytes:
+        raise ValueError("there are no events in it")
     with recording.path.open("rb") as file:
         file.seek(start)
         while block := file.read(_BLOCK_BYTES):
@@ -114,9 +116,7 @@ class RawRecording(FileRecording):
 
     def _refuse_noise(self) -> None:
         """Any bytes decode to some events, so a wrong format or a corrupt file would pass unseen."""
-        words = self._typed_words(next(self._blocks(), b""))
-        if not len(words):
-            raise ValueError("there are no events after the header")
+        words = self._typed_words(next(self._blocks()))
         kinds = words >> 8 * words.itemsize - 4
         undefined = (0x1, 0xB, 0xC, 0xD) if self._encoding == "EVT3" else (0x2, 0x3, 0x6, 0x7, 0xB, 0xC, 0xD)
         if len(words) >= 64 and np.isin(kinds, undefined).mean() > _MAX_UNKNOWN_FRACTION:
@@ -173,6 +173,6 @@ class DatRecording(ColumnRecording):
             steps = np.diff(stamps, prepend=np.uint32(previous % 2**32)).view(np.int32)
             t = previous + np.cumsum(steps, dtype=np.int64)
             previous = int(t[-1])
-            if len(t) >= 64 and np.mean(steps < 0) > 0.4:
-                raise ValueError("the data is corrupt, or is not DAT: its times are in no order")
+            if np.mean(address >> 29 > 0) > _MAX_UNKNOWN_FRACTION:
+                raise ValueError("the data is corrupt, or is not DAT: its polarities are neither 0 nor 1")
             yield address & 0x3FFF, address >> 14 & 0x3FFF, t, address >> 28 & 1

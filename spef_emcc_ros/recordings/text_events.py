@@ -14,13 +14,13 @@ from spef_emcc_ros.recordings.file_recording import ColumnRecording, Size
 from spef_emcc_ros.recordings.text_rows import (
     cleaned,
     delimiter_of,
+    is_comment,
     line_blocks,
     number,
     split_lines,
     split_row,
 )
 
-_COMMENT_MARKS = ("#", "%", "//")
 _SIZE_LINES = (
     re.compile(r"^(\d+)[ ,;\t]+(\d+)[,;\t]*$"),
     re.compile(r"(?:geometry|size|resolution)\W+(\d+)\s*[x,]\s*(\d+)", re.IGNORECASE),
@@ -41,18 +41,23 @@ class TextRecording(ColumnRecording):
         self._positions = named or guessed_columns(sample)
         time_title = self._titles[named["t"]] if named else "t"
         self._unit_us = time_unit_us(time_title, sample[:, self._positions["t"]])
+        if "p" not in self._positions:
+            self._warn("no column is named p or polarity, so every event is taken as ON")
         self._set_or_measure_size(size or self._stated_size)
 
     def _read_preamble(self) -> int:
         """Note what the lines above the events say, and return the number of the first event's line."""
         _, text, _ = next(line_blocks(self.path), (1, "", 1.0))
         above: list[str] = []
+        has_header = False
         for line in map(cleaned, split_lines(text)):
             self._delimiter = delimiter_of(line)
             cells = split_row(line, self._delimiter)
-            if sum(number(cell) is not None for cell in cells) >= 3 and not line.startswith(_COMMENT_MARKS):
+            numbers = sum(number(cell) is not None for cell in cells)
+            if numbers >= 3 - has_header and len(cells) >= 3 and not is_comment(line):
                 break
             above.append(line)
+            has_header = has_header or bool(named_columns(cells))
         else:
             raise ValueError("found no line with an event's x, y and t")
         self._width = len(cells)
@@ -104,7 +109,7 @@ class TextRecording(ColumnRecording):
         rows: list[list[float]] = []
         for line_number, line in enumerate(split_lines(text), first):
             cells = split_row(cleaned(line), self._delimiter)
-            if not cells or cells == self._titles or cells[0].startswith(_COMMENT_MARKS):
+            if not cells or cells == self._titles or is_comment(cells[0]):
                 continue
             is_cut = not line.endswith("\n") and bool(rows)
             try:

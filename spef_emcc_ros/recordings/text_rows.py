@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import math
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,6 +12,8 @@ from spef_emcc_ros.text_files import open_text
 
 MAX_LINE_CHARACTERS = 4096
 _BLOCK_CHARACTERS = 2**19
+# Not a spreadsheet's error, such as #N/A, #DIV/0! or #NAME?, which stands where a number should.
+_COMMENT = re.compile(r"#(?!N/A|NV\b|[A-Z/\d]+[!?])|%|//|```")
 _WORDS = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0}
 _LOOK_ALIKES = str.maketrans(
     {"\N{MINUS SIGN}": "-", "\N{NO-BREAK SPACE}": " ", "\ufeff": None, "\u200b": None, "\x1a": None}
@@ -42,6 +45,10 @@ def numbered_lines(path: Path) -> Iterator[tuple[int, str]]:
 
 def cleaned(line: str) -> str:
     return (line if line.isascii() and "\x1a" not in line else line.translate(_LOOK_ALIKES)).strip(" \n")
+
+
+def is_comment(line: str) -> bool:
+    return bool(_COMMENT.match(line))
 
 
 def delimiter_of(line: str) -> str | None:
