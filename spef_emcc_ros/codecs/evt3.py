@@ -15,6 +15,7 @@ from spef_emcc_ros.codecs.buffers import Buffer, byte_view, check_message_size, 
 from spef_emcc_ros.codecs.evt3_encoder import (
     ADDR_X,
     ADDR_Y,
+    MAX_SIDE,
     TIME_HIGH,
     TIME_LOW,
     Evt3Encoder,
@@ -29,17 +30,24 @@ _trailing_zeros: Any = numbers.trailing_zeros
 
 _VECT_BASE_X, _VECT_12, _VECT_8 = 0x3, 0x4, 0x5
 _PADDING = 0x9  # undefined, but Lucid's cameras fill their buffers with it
+_SKIPPED_KINDS = (0x7, 0xA, 0xE, 0xF)  # triggers and the sensor's own monitoring
 _UNKNOWN_KINDS = 1 << 0x1 | 1 << _PADDING | 1 << 0xB | 1 << 0xC | 1 << 0xD
-_FREQUENT_KINDS = 1 << ADDR_Y | 1 << ADDR_X | 1 << TIME_LOW
+
+# One number holds the latest ADDR_X, ADDR_Y and TIME_LOW words, in lanes of 16 bits.
+_Y_LANE, _LOW_LANE = 16, 32
+_UNSET = 0x8000  # in a lane, or as a column: beyond every sensor, until the stream names a value
+_LANE = np.zeros(16, np.int64)
+_LANE[[ADDR_X, ADDR_Y, TIME_LOW]] = 1, 1 << _Y_LANE, 1 << _LOW_LANE
+_KEPT_LANES = ~(_LANE * 0xFFFF)
+_IS_PLAIN = np.isin(range(16), (ADDR_X, ADDR_Y, TIME_LOW, *_SKIPPED_KINDS)).astype(np.uint8)
 
 _SMALL_STEP = 16  # in ticks of TIME_HIGH, 4096 µs each
 _DOUBT_WORDS = 32  # for this long after an unknown word, a large step in time is taken for corruption
-_UNSET = 1 << 20  # a row or column beyond every sensor, until the stream names one
 _NO_ANCHOR = -(2**63)
 
 # The state that carries over from one call to the next, and the counters.
-_Y, _BASE_X, _POLARITY, _LOW, _HIGH, _TIMED = range(6)
-_LAST_HIGH, _TRUSTED_HIGH, _LAST_HIGH_WORD, _DOUBT, _PHASE, _DROPPED, _UNKNOWN = range(6, 13)
+_LATEST, _BASE_X, _POLARITY, _HIGH, _TIMED = range(5)
+_LAST_HIGH, _TRUSTED_HIGH, _LAST_HIGH_WORD, _DOUBT, _PHASE, _DROPPED, _UNKNOWN = range(5, 12)
 _FRESH, _AFTER_LOSS, _RUNNING = range(3)
 
 
@@ -48,7 +56,7 @@ class Evt3Decoder:
 
     def __init__(self, width: int, height: int) -> None:
         self._width, self._height = int(width), int(height)
-        self._state = np.zeros(13, np.int64)
+        self._state = np.zeros(12, np.int64)
         self.restart()
 
     @property
@@ -63,7 +71,7 @@ class Evt3Decoder:
     def resynchronise(self) -> None:
         """After lost bytes: forget the row and the time, but not the wraps."""
         state = self._state
-        state[_Y] = state[_BASE_X] = _UNSET
+        state[_LATEST], state[_BASE_X] = _UNSET << _Y_LANE, _UNSET
         state[_TIMED] = state[_DOUBT] = 0
         state[_PHASE] = min(state[_PHASE], _AFTER_LOSS)
         self._half_word = b""
@@ -117,49 +125,80 @@ def _count_events(words: np.ndarray) -> int:
 def _decode(
     words: np.ndarray, count: int, state: np.ndarray, anchor_us: int, width: int, height: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    xs, ys = np.empty(count + 1, np.uint16), np.empty(count + 1, np.uint16)
-    ts, ps = np.empty(count + 1, np.int64), np.empty(count + 1, np.uint8)
-    words = words[_anchor(words, state, anchor_us) :]
-    y, low, high = state[_Y], state[_LOW], state[_HIGH] << 12
-    base_x, polarity = state[_BASE_X], state[_POLARITY]
-    rows = height if state[_TIMED] else 0  # no row is valid while the time is unknown
-    n = np.uint64(0)  # unsigned, which spares each store the test for a negative index
-    for i in range(len(words)):
+    """Gathers each event's latest words in `ts`, then unpacks them there, a tick of TIME_HIGH at a time."""
+    xs, ys = np.empty(count, np.uint16), np.empty(count, np.uint16)
+    ts, ps = np.empty(count + 1, np.int64), np.empty(count, np.uint8)
+    position, n = _anchor(words, state, anchor_us), 0
+    while position < len(words):
+        # Sensors repeat this word many times a tick.
+        is_settled = state[_TIMED] and state[_TRUSTED_HIGH] == state[_HIGH] == state[_LAST_HIGH]
+        repeat = TIME_HIGH << 12 | state[_HIGH] & 0xFFF if is_settled else -1
+        position, stop = _gather(words, position, repeat, state, ts, n)
+        if state[_TIMED]:
+            n += _unpack(xs[n:stop], ys[n:stop], ts[n:stop], ps[n:stop], state[_HIGH] << 12, width, height)
+        if position < len(words):
+            _take_time_high(state, words[position] & 0xFFF, position)
+            position += 1
+    state[_DOUBT] = max(0, state[_DOUBT] - len(words))
+    state[_DROPPED] += count - n
+    return xs[:n], ys[:n], ts[:n], ps[:n]
+
+
+@kernel
+def _gather(
+    words: np.ndarray, first: int, repeat: int, state: np.ndarray, gathered: np.ndarray, filled: int
+) -> tuple[int, int]:
+    """Up to the next TIME_HIGH other than `repeat`; returns its position and the end of `gathered`."""
+    # Unsigned, which spares each access a test for a negative index.
+    i, n = np.uint64(first), np.uint64(filled)
+    latest, base_x, polarity = state[_LATEST], state[_BASE_X], state[_POLARITY]
+    while i < np.uint64(len(words)):
         word = np.int64(words[i])
-        kind, x = word >> 12, word & 0x7FF
-        if _FREQUENT_KINDS >> kind & 1:
+        kind = np.uint64(word >> 12)
+        if _IS_PLAIN[kind] + (word == repeat):
             # These come in an order that no processor predicts: always store, and advance for an event.
-            y ^= (y ^ x) & -np.int64(kind == ADDR_Y)
-            low ^= (low ^ word & 0xFFF) & -np.int64(kind == TIME_LOW)
-            xs[n], ys[n], ts[n], ps[n] = x, y, high + low, word >> 11 & 1
-            n += np.uint64((kind == ADDR_X) & (x < width) & (y < rows) & (low >= 0))
+            latest = latest & _KEPT_LANES[kind] | word * _LANE[kind]
+            gathered[n] = latest
+            n += np.uint64(kind == ADDR_X)
         elif kind == _VECT_BASE_X:
-            base_x, polarity = x, word >> 11 & 1
-        elif kind >> 1 == _VECT_12 >> 1:
+            base_x, polarity = word & 0x7FF, word & 0x800
+        elif _VECT_12 <= kind <= _VECT_8:
             length = 12 if kind == _VECT_12 else 8
-            columns = min(length, max(0, width - base_x)) if y < rows and low >= 0 else 0
-            mask = word & (1 << columns) - 1
+            mask = word & (1 << min(length, max(0, MAX_SIDE - base_x))) - 1
             while mask:
-                xs[n], ys[n], ts[n], ps[n] = base_x + _trailing_zeros(mask), y, high + low, polarity
+                gathered[n] = latest & ~0xFFFF | polarity | base_x + _trailing_zeros(mask)
                 n += np.uint64(1)
                 mask &= mask - 1
             base_x += length
         elif kind == TIME_HIGH:
-            if rows and word & 0xFFF == high >> 12 & 0xFFF and state[_TRUSTED_HIGH] == high >> 12:
-                continue  # sensors repeat this word many times a tick
-            resuming = not rows and state[_PHASE] != _FRESH
-            _take_time_high(state, word & 0xFFF, i)
-            if state[_HIGH] << 12 != high or not rows:
-                low = -1 if resuming else 0  # -1: unknown until the next TIME_LOW
-            high, rows = state[_HIGH] << 12, height if state[_TIMED] else 0
-        elif _UNKNOWN_KINDS >> kind & 1:
+            break
+        else:
             state[_UNKNOWN] += 1
             if kind != _PADDING:
-                state[_LAST_HIGH], state[_DOUBT] = state[_TRUSTED_HIGH], i + _DOUBT_WORDS
-    state[_Y], state[_LOW], state[_BASE_X], state[_POLARITY] = y, low, base_x, polarity
-    state[_DOUBT] = max(0, state[_DOUBT] - len(words))
-    state[_DROPPED] += count - np.int64(n)
-    return xs[:n], ys[:n], ts[:n], ps[:n]
+                state[_LAST_HIGH], state[_DOUBT] = state[_TRUSTED_HIGH], np.int64(i) + _DOUBT_WORDS
+        i += np.uint64(1)
+    state[_LATEST], state[_BASE_X], state[_POLARITY] = latest, base_x, polarity
+    return int(np.int64(i)), int(np.int64(n))
+
+
+@kernel
+def _unpack(
+    xs: np.ndarray, ys: np.ndarray, ts: np.ndarray, ps: np.ndarray, high_us: int, width: int, height: int
+) -> int:
+    """Turn the words gathered in `ts` into events, and return how many lie on the sensor."""
+    outside = False
+    for i in range(len(ts)):
+        latest = ts[i]
+        x, y = latest & 0x7FF, latest >> _Y_LANE & 0xF7FF | latest >> _LOW_LANE & _UNSET
+        xs[i], ys[i], ts[i], ps[i] = x, y, high_us + (latest >> _LOW_LANE & 0xFFF), latest >> 11 & 1
+        outside |= (x >= width) | (y >= height)
+    if not outside:
+        return len(ts)
+    n = 0
+    for i in range(len(ts)):
+        xs[n], ys[n], ts[n], ps[n] = xs[i], ys[i], ts[i], ps[i]
+        n += (xs[i] < width) & (ys[i] < height)
+    return n
 
 
 @kernel
@@ -200,5 +239,8 @@ def _take_time_high(state: np.ndarray, value: int, position: int) -> None:
     else:
         state[_TIMED] = 0
         return
+    if high != state[_HIGH] or not state[_TIMED]:
+        is_resuming = not state[_TIMED] and state[_PHASE] != _FRESH  # in the middle of a tick
+        state[_LATEST] = state[_LATEST] & _KEPT_LANES[TIME_LOW] | is_resuming * _UNSET << _LOW_LANE
     state[_HIGH] = state[_LAST_HIGH] = high
     state[_TIMED], state[_PHASE] = 1, _RUNNING

@@ -15,6 +15,7 @@ from spef_emcc_ros.recordings.numpy_files import StoredArray
 from spef_emcc_ros.recordings.recording import LABEL_DTYPE, Labels
 from spef_emcc_ros.recordings.text_rows import (
     cleaned,
+    count_numbers,
     delimiter_of,
     is_comment,
     number,
@@ -113,7 +114,7 @@ def _read_coordinates(path: Path, size: Size) -> Labels:
                 order, unit_us = names, name_and_unit(cells[names.index("t")])[1]
             elif not cells or is_comment(cleaned(line)):
                 continue
-            elif not rows and sum(number(cell) is not None for cell in cells) < 4:
+            elif not rows and count_numbers(cells) < 4:
                 titles += 1
             else:
                 try:
@@ -161,7 +162,7 @@ def _label_row(order: list[str], cells: list[str]) -> tuple[float, float, float,
 
     def value(name: str) -> float:
         if (found := number(texts.get(name, ""))) is None:
-            raise ValueError(f"{name} is missing or not a plain number")
+            raise ValueError(f"{name} is missing, or not a plain number without thousands separators")
         return found
 
     x, y = value("x1"), value("y1")

@@ -13,6 +13,7 @@ from spef_emcc_ros.recordings.columns import checked_columns, guessed_columns, n
 from spef_emcc_ros.recordings.file_recording import ColumnRecording, Size
 from spef_emcc_ros.recordings.text_rows import (
     cleaned,
+    count_numbers,
     delimiter_of,
     is_comment,
     line_blocks,
@@ -53,8 +54,9 @@ class TextRecording(ColumnRecording):
         for line in map(cleaned, split_lines(text)):
             self._delimiter = delimiter_of(line)
             cells = split_row(line, self._delimiter)
-            numbers = sum(number(cell) is not None for cell in cells)
-            if numbers >= 3 - has_header and len(cells) >= 3 and not is_comment(line):
+            # A title may hold numbers too, such as a date.
+            needed = 2 if has_header else max(3, len(cells) - 1)
+            if count_numbers(cells) >= needed and len(cells) >= 3 and not is_comment(line):
                 break
             above.append(line)
             has_header = has_header or bool(named_columns(cells))

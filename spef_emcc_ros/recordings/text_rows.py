@@ -52,14 +52,13 @@ def is_comment(line: str) -> bool:
 
 
 def delimiter_of(line: str) -> str | None:
-    """None stands for runs of spaces. A comma counts last, since it may be a decimal one."""
-    for delimiter in ";\t|":
-        if delimiter in line.strip():
-            return delimiter
-    words = line.split()
-    if len(words) >= 3 and all(number(word) is not None and word[-1] != "," for word in words):
-        return None
-    return "," if "," in line else None
+    """The one that yields the most numbers. None stands for runs of spaces."""
+    candidates = [*(delimiter for delimiter in ";\t|," if delimiter in line.strip()), None]
+    return max(candidates, key=lambda delimiter: count_numbers(split_row(line, delimiter)))
+
+
+def count_numbers(cells: list[str]) -> int:
+    return sum(number(cell) is not None for cell in cells)
 
 
 def split_row(line: str, delimiter: str | None) -> list[str]:

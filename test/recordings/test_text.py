@@ -88,6 +88,8 @@ def test_a_cut_last_line_is_left_out(tmp_path, cut):
         "Drones\n\n1.366653: 11, 21, 31, 51, 2, DJI Mini\n1.33332: 10.5, 20, 30, 50, 2, DJI Mini",
         "1,33332: 10,5; 20; 30; 50; 2; DJI Mini\n1,366653: 11; 21; 31; 51; 2; DJI Mini\n",
         "1,33332: 10,5, 20,0, 30,0, 50,0, 2, DJI Mini\n1,366653: 11, 21, 31, 51, 2, DJI Mini\n",
+        "t,x1,y1,x2,y2,id,class,note\n1.33332,10.5,20,30,50,2,DJI Mini,a;b\n"
+        "1.366653,11,21,31,51,2,DJI Mini\n",
         "1333320,10.5,20,30,50,2,DJI Mini\n1366653,11,21,31,51,2,DJI Mini\n",
         "class;id;w;h;x;y;t [ms]\nDJI Mini;2;19,5;30;10,5;20;1333,32\nDJI Mini;2;20;30;11;21;1366,653\n",
         "t_start_us,t_end_us,x,y,w,h,score,track_id,label\n0,1333320,10.5,20,19.5,30,1,2,DJI Mini\n"
