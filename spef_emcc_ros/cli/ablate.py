@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -39,6 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     base = paper_params_from(args)
+    if (base.spef.gate, base.emcc.grouping) != ("rank", "centres"):
+        warnings.warn("this baseline replaces stages of the paper, so many rows change nothing", stacklevel=1)
     studies = {name: variants(base) for name, variants in _STUDIES.items() if args.only in (None, name)}
     runs = {name: params for study in studies.values() for name, params in study.items()}
     sources = labelled_sources_from(args, ("test", "val"))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 import functools
-import json
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -13,16 +13,18 @@ from threadpoolctl import threadpool_limits
 
 from spef_emcc_ros.cli.evaluation_options import add_json_option, positive
 from spef_emcc_ros.cli.recording_options import add_recording_options, recording_from
-from spef_emcc_ros.codecs.evt3 import Evt3Encoder
+from spef_emcc_ros.codecs.evt3_encoder import MAX_SIDE, Evt3Encoder
 from spef_emcc_ros.codecs.packets import PacketDecoder
 from spef_emcc_ros.evaluation import benchmark
 from spef_emcc_ros.evaluation.benchmark import NotMeasurableError, Workload
-from spef_emcc_ros.evaluation.results import FORMAT_VERSION
+from spef_emcc_ros.evaluation.results import to_json
 from spef_emcc_ros.evaluation.tables import format_table
 from spef_emcc_ros.parameter_files import load_preset
+from spef_emcc_ros.recordings.prophesee import RawRecording, read_header
+from spef_emcc_ros.recordings.recording import Recording
 
 _STAGES = ("spef", "emcc", "evt3", "chain")
-_EVT3_MAX_SIDE = 2048
+_MESSAGE_BYTES = 4 * benchmark.PACKET_EVENTS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,7 +45,7 @@ def run(args: argparse.Namespace) -> int:
         "spef": functools.partial(benchmark.race_filters, load, paper),
         "emcc_5000": functools.partial(benchmark.race_clusterers, load, paper, 5000),
         "emcc_50000": functools.partial(benchmark.race_clusterers, load, paper, 50_000),
-        "evt3": functools.partial(_race_decoders, load),
+        "evt3": functools.partial(_race_decoders, recording, load),
         "chain": functools.partial(
             benchmark.race_chains, load, {"default chain": default, "paper chain": paper}
         ),
@@ -57,7 +59,6 @@ def run(args: argparse.Namespace) -> int:
             except (ModuleNotFoundError, NotMeasurableError) as reason:
                 skipped[name] = str(reason)
     report = {
-        "format_version": FORMAT_VERSION,
         "recording": recording.name,
         "simulated": not args.recording,
         "width": load.width,
@@ -67,17 +68,25 @@ def run(args: argparse.Namespace) -> int:
         "results": results,
         "skipped": skipped,
     }
-    print(json.dumps(report, indent=2) if args.json else _as_text(report))
+    print(to_json(report) if args.json else _as_text(report))
     return 0 if results else 1
 
 
-def _race_decoders(load: Workload, rounds: int) -> dict[str, Any]:
+def _evt3_messages(recording: Recording, load: Workload) -> list[bytes]:
+    """The camera's own words where there are some, since our encoder writes no vectors."""
+    if isinstance(recording, RawRecording) and "EVT3" in recording.format:
+        with recording.path.open("rb") as file:
+            file.seek(read_header(recording.path)[1])
+            return [message for _ in load.packets if (message := file.read(_MESSAGE_BYTES))]
+    if max(load.width, load.height) > MAX_SIDE:
+        raise NotMeasurableError(f"EVT3 has no room for a side of over {MAX_SIDE} pixels")
+    return list(map(Evt3Encoder().encode, load.packets))
+
+
+def _race_decoders(recording: Recording, load: Workload, rounds: int) -> dict[str, Any]:
     import evt3
 
-    if max(load.width, load.height) > _EVT3_MAX_SIDE:
-        raise NotMeasurableError(f"EVT3 has no room for a side of over {_EVT3_MAX_SIDE} pixels")
-    encoder = Evt3Encoder()
-    messages = [encoder.encode(packet) for packet in load.packets]
+    messages = _evt3_messages(recording, load)
 
     def ours() -> int:
         decoder = PacketDecoder(load.width, load.height)
@@ -87,9 +96,10 @@ def _race_decoders(load: Workload, rounds: int) -> dict[str, Any]:
         decoder = evt3.Decoder(load.width, load.height)
         return sum(len(decoder.feed(message)) for message in messages)
 
-    if not ours() == theirs() == len(load.events):
-        raise NotMeasurableError(f"of {len(load.events)} events, we decode {ours()} and evt3 {theirs()}")
-    return benchmark.race({"our decoder": ours, "evt3 package": theirs}, len(load.events), rounds)
+    # They may differ on the few events before a stream's first time word.
+    if not math.isclose(ours(), theirs(), rel_tol=0.01):
+        raise NotMeasurableError(f"we decode {ours()} events and the evt3 package {theirs()}")
+    return benchmark.race({"our decoder": ours, "evt3 package": theirs}, ours(), rounds)
 
 
 def _as_text(report: dict[str, Any]) -> str:

@@ -13,6 +13,7 @@ from spef_emcc_ros.cli.recording_options import add_recording_options
 from spef_emcc_ros.core.params import Params
 from spef_emcc_ros.evaluation.results import save_report, to_json
 from spef_emcc_ros.evaluation.sequences import Source, default_split, find_sources, select_sources
+from spef_emcc_ros.parameter_files import parse_assignment
 
 
 def positive(text: str) -> int:
@@ -59,12 +60,17 @@ def labelled_sources_from(args: argparse.Namespace, preferred_splits: Sequence[s
         labels=args.labels and args.labels.absolute(),
         only_labelled=args.only_labelled,
         size_filter=args.size_filter,
+        window_us=params_from(args).spef.window_us if "spef.window_us" in names_set_in(args) else None,
     )
     split = args.split or (None if args.sequences else default_split(sources, preferred_splits))
     chosen = select_sources(sources, None if split == "all" else split, args.sequences, args.limit)
     if split and not args.split:
         note(f"taking the {split} split of {args.dataset}; --split chooses another")
     return chosen
+
+
+def names_set_in(args: argparse.Namespace) -> set[str]:
+    return {parse_assignment(text)[0] for text in args.set}
 
 
 def paper_params_from(args: argparse.Namespace) -> Params:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import functools
 import os
-import tempfile
 import urllib.parse
 from pathlib import Path
 
@@ -15,11 +14,13 @@ from spef_emcc_ros.cli.evaluation_options import (
     add_dataset_options,
     add_label_options,
     labelled_sources_from,
+    names_set_in,
     paper_params_from,
     positive,
 )
 from spef_emcc_ros.core.detector import BoxFinder
 from spef_emcc_ros.core.params import Params
+from spef_emcc_ros.evaluation.decoded import scratch_folder
 from spef_emcc_ros.evaluation.results import to_json
 from spef_emcc_ros.evaluation.search_space import Space, paper_space, parse_range, wide_space
 from spef_emcc_ros.evaluation.sequences import run_on_each
@@ -27,7 +28,7 @@ from spef_emcc_ros.evaluation.study import Study
 from spef_emcc_ros.evaluation.tables import format_table
 from spef_emcc_ros.evaluation.tuning import Objective, decode_labelled, fingerprint
 from spef_emcc_ros.evaluation.workers import Workers
-from spef_emcc_ros.parameter_files import parse_assignment, save_params
+from spef_emcc_ros.parameter_files import save_params
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -63,13 +64,15 @@ def run(args: argparse.Namespace) -> None:
     own_ranges = dict(parse_range(text) for text in args.range)
     if args.space == "none" and not own_ranges:
         raise ValueError("--space none leaves nothing to search: add a --range")
+    if args.every > 1 and (start.tracker.enabled or "tracker.enabled" in own_ranges):
+        raise ValueError("the tracker needs every window: leave out --every, or --set tracker.enabled=false")
     database = Path(f"{args.out}.db").absolute()
     if args.out.is_dir() or (args.out.exists() and not args.storage and not database.exists()):
         raise ValueError(f"{args.out} exists and belongs to no study: name another file with --out")
     BoxFinder(1, 1, start)  # a baseline's missing library is reported before the decoding, which takes long
     sources = labelled_sources_from(args, ("train",))
-    with tempfile.TemporaryDirectory(prefix="spef-emcc-") as folder, Workers(args.jobs) as workers:
-        decoded, failed = run_on_each(functools.partial(decode_labelled, Path(folder)), sources, workers)
+    with scratch_folder() as folder, Workers(args.jobs) as workers:
+        decoded, failed = run_on_each(functools.partial(decode_labelled, folder), sources, workers)
         objective = Objective(list(decoded.values()), args.objective, args.every, workers)
         space = _named_space(args, start, objective.dataset) | own_ranges
         options = ("objective", "space", "range", "every", "only_labelled", "size_filter")
@@ -99,8 +102,7 @@ def run(args: argparse.Namespace) -> None:
 
 def _named_space(args: argparse.Namespace, start: Params, dataset: str) -> Space:
     space = {"paper": paper_space(start, dataset), "wide": wide_space(start), "none": {}}[args.space]
-    fixed = {parse_assignment(text)[0] for text in args.set}
-    return {name: distribution for name, distribution in space.items() if name not in fixed}
+    return {name: distribution for name, distribution in space.items() if name not in names_set_in(args)}
 
 
 def _search(study: Study, objective: Objective, trials: int, out: Path) -> None:

@@ -23,17 +23,31 @@ class BaselineClusterer:
         self._width, self._height = width, height
         self._axes = len(params.dimensions)
         self._estimator, self._fewest_events = _estimator_for(params)
+        self._sklearn = _library("sklearn", "scikit-learn", params)
+        self._pools = _library("threadpoolctl", "threadpoolctl", params).ThreadpoolController()
 
     def label(self, events: Events) -> tuple[np.ndarray, int]:
         if len(events) < self._fewest_events:
             return np.zeros(len(events), np.uint32), 0
         points = np.ascontiguousarray(unit_cube(events, self._width, self._height)[:, : self._axes])
-        with warnings.catch_warnings():
+        # The points are finite, and MeanShift would check that again at each step of each seed.
+        with warnings.catch_warnings(), self._sklearn.config_context(assume_finite=True):
             # The libraries remark on sparse windows and on each other's deprecations, at every call.
             warnings.simplefilter("ignore")
-            labels = self._estimator.fit(points).labels_
+            # On a window's few events, OpenMP's threads take longer to meet than to work.
+            with self._pools.limit(limits=1, user_api="openmp"):
+                labels = self._fit(points)
         count = int(labels.max()) + 1
         return np.where(labels < 0, count, labels).astype(np.uint32), count
+
+    def _fit(self, points: np.ndarray) -> np.ndarray:
+        if hasattr(self._estimator, "seeds"):
+            # MeanShift's own bin seeding, less the bins of one event: they are noise, and most of its time.
+            seeds = self._sklearn.cluster.get_bin_seeds(points, self._estimator.bandwidth, min_bin_freq=2)
+            if not len(seeds):
+                return np.full(len(points), -1)
+            self._estimator.seeds = seeds
+        return self._estimator.fit(points).labels_
 
 
 def _estimator_for(params: EmccParams) -> tuple[Any, int]:
@@ -51,7 +65,7 @@ def _estimator_for(params: EmccParams) -> tuple[Any, int]:
     if params.method == "dbscan":
         estimator = cluster.DBSCAN(eps=params.dbscan_eps, min_samples=params.dbscan_min_samples)
         return estimator, params.dbscan_min_samples
-    return cluster.MeanShift(bandwidth=params.meanshift_bandwidth, bin_seeding=True, cluster_all=False), 1
+    return cluster.MeanShift(bandwidth=params.meanshift_bandwidth, cluster_all=False), 2
 
 
 def _library(module: str, package: str, params: EmccParams) -> Any:

@@ -5,14 +5,12 @@ from __future__ import annotations
 import contextlib
 import functools
 import statistics
-import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
-from pathlib import Path
 from typing import Any
 
 from spef_emcc_ros.core.params import Params
-from spef_emcc_ros.evaluation.decoded import DecodedRecording
+from spef_emcc_ros.evaluation.decoded import DecodedRecording, scratch_folder
 from spef_emcc_ros.evaluation.matching import Protocol
 from spef_emcc_ros.evaluation.measuring import Measurement, measure
 from spef_emcc_ros.evaluation.sequences import Source, labels_of, run_on_each
@@ -111,7 +109,6 @@ def _measure_each(all_params: Sequence[Params], decode_once: bool, source: Sourc
     labels = labels_of(recording)
     with contextlib.ExitStack() as stack:
         if decode_once:
-            folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="spef-emcc-"))
-            recording = DecodedRecording(recording, Path(folder))
+            recording = DecodedRecording(recording, stack.enter_context(scratch_folder()))
         measurements = {params: measure(recording, params, protocol) for params in all_params}
     return SequenceResult(labels.dataset, protocol, (labels.window_us, labels.window_offset_us), measurements)

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
+import signal
 import tempfile
+import threading
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -14,6 +17,16 @@ from spef_emcc_ros.core.events import Events, trusted_events
 from spef_emcc_ros.recordings.recording import Recording
 
 _COLUMNS = {"x": np.uint16, "y": np.uint16, "t": np.int64, "p": np.uint8}
+
+
+@contextlib.contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """A temporary folder. It may grow to many gigabytes, so a job scheduler's SIGTERM removes it too."""
+    with contextlib.ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+            stack.callback(signal.signal, signal.SIGTERM, previous)
+        yield Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="spef-emcc-")))
 
 
 class DecodedRecording(Recording):

@@ -98,6 +98,7 @@ class _OneWindowAtATime(Recording):
         self.name, self.width, self.height = source.name, source.width, source.height
         self._source, self._params = source, params
         self._reading_seconds = 0.0
+        self._open_window = 0
 
     def busy_seconds(self) -> float:
         return time.thread_time() - self._reading_seconds
@@ -116,14 +117,16 @@ class _OneWindowAtATime(Recording):
 
     def _cut(self, events: Events) -> Sequence[Events | GyroSample | Lens]:
         window = (events.t - self._params.window_offset_us) // self._params.window_us
-        cuts = [0, 1, *(np.flatnonzero(np.diff(np.maximum.accumulate(window))) + 2), len(events)]
+        opened = np.diff(np.maximum.accumulate(window), prepend=self._open_window)
+        self._open_window = window.max()
+        cuts = [0, *(np.flatnonzero(opened) + 1), len(events)]
         return [events[first:stop] for first, stop in itertools.pairwise(cuts) if first < stop]
 
 
 @functools.lru_cache(maxsize=64)
 def _warm_up(params: Params) -> None:
     """Load the kernels and libraries that `params` calls for, so that no window is charged for that."""
-    scene = Scene(64, 48, 200_000, [Mover([0, 200_000], [(5, 5, 12, 12), (40, 25, 12, 12)])], 2000)
+    scene = Scene(64, 48, 100_000, [Mover([0, 100_000], [(5, 5, 6, 6), (17, 5, 6, 6)])], noise_rate=100)
     everywhere = {"spef.roi": (0, 0, 0, 0), "spef.mask": (0, 0, 0, 0), "spef.window_us": 33333}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 
-from spef_emcc_ros.core.declaration import Value
 from spef_emcc_ros.core.params import DECLARATIONS, Params, describe_unknown
 from spef_emcc_ros.parameter_files import parse_assignment
 
 Space = dict[str, BaseDistribution]
-_ALWAYS: dict[str, Value] = {}
 _SET_BY_LABELS = ("spef.window_us", "spef.window_offset_us")
 
 # Table ST1 of the paper: for each parameter, its method, its range on FRED and its range on eTraM.
@@ -29,10 +28,15 @@ _PAPER = {
     "emcc.box_margin_px": (None, "0:20", "1:30"),
 }
 
-# Each group is searched when the starting parameters have the values before it: when its stage runs.
-_WIDE: list[tuple[dict[str, Value], dict[str, str]]] = [
+_BOX_SHAPE = {
+    "emcc.box_percentile_low": "0:10",
+    "emcc.box_percentile_high": "90:100",
+    "emcc.box_margin_px": "0:10",
+}
+# Each group is searched only if its stage runs under the starting parameters.
+_WIDE: list[tuple[Callable[[Params], bool], dict[str, str]]] = [
     (
-        {"spef.enabled": True},
+        lambda start: start.spef.enabled and start.spef.gate == "rank",
         {
             "spef.region_px": "2:16:log",
             "spef.counter_bits": "1:6",
@@ -43,28 +47,58 @@ _WIDE: list[tuple[dict[str, Value], dict[str, str]]] = [
         },
     ),
     (
-        {"emcc.method": "emcc"},
+        lambda start: start.spef.enabled and start.spef.gate == "background",
+        {
+            "spef.significance": "2:15:log",
+            "spef.background_memory_s": "0.5:10:log",
+            "spef.foreground_learning": "0.01:0.5:log",
+            "spef.min_background_hz": "0.003:0.3:log",
+            "spef.max_background_hz": "0.5:50:log",
+            "spef.surroundings": "true,false",
+        },
+    ),
+    (
+        lambda start: start.emcc.method == "emcc" and start.emcc.grouping == "centres",
         {
             "emcc.morton_bits": "3:9",
             "emcc.gap_percentile": "30:99.8",
             "emcc.density_multiplier": "0.05:500:log",
         },
     ),
-    ({"emcc.method": "dbscan"}, {"emcc.dbscan_eps": "0.005:0.5:log", "emcc.dbscan_min_samples": "2:50:log"}),
     (
-        {"emcc.method": "hdbscan"},
+        lambda start: start.emcc.method == "dbscan",
+        {"emcc.dbscan_eps": "0.005:0.5:log", "emcc.dbscan_min_samples": "2:50:log"},
+    ),
+    (
+        lambda start: start.emcc.method == "hdbscan",
         {"emcc.hdbscan_min_cluster_size": "2:200:log", "emcc.hdbscan_min_samples": "1:30:log"},
     ),
-    ({"emcc.method": "meanshift"}, {"emcc.meanshift_bandwidth": "0.02:0.5:log"}),
+    (lambda start: start.emcc.method == "meanshift", {"emcc.meanshift_bandwidth": "0.02:0.5:log"}),
     (
-        _ALWAYS,
+        lambda start: start.emcc.method != "emcc" or start.emcc.grouping == "centres",
+        {"emcc.dimensions": "xyt,xy"},
+    ),
+    (
+        lambda start: start.emcc.grouping == "centres",
+        {"emcc.min_cluster_events": "2:50:log", "emcc.link_distance_px": "2:150:log", **_BOX_SHAPE},
+    ),
+    (
+        lambda start: start.emcc.grouping == "gaps",
         {
-            "emcc.dimensions": "xyt,xy",
-            "emcc.min_cluster_events": "2:50:log",
-            "emcc.link_distance_px": "2:150:log",
-            "emcc.box_percentile_low": "0:10",
-            "emcc.box_percentile_high": "90:100",
-            "emcc.box_margin_px": "0:10",
+            "emcc.min_cluster_events": "2:20:log",
+            "emcc.link_ratio": "0:0.6",
+            "emcc.min_evidence": "2:50:log",
+            "emcc.half_score_evidence": "5:500:log",
+            "emcc.max_flicker": "0.2:1",
+            **_BOX_SHAPE,
+        },
+    ),
+    (
+        lambda start: start.tracker.enabled,
+        {
+            "tracker.min_hits": "1:10",
+            "tracker.travel_weight": "0.1:10:log",
+            "tracker.search_regions": "1:10:log",
         },
     ),
 ]
@@ -83,8 +117,8 @@ def wide_space(start: Params) -> Space:
     values = start.as_dict()
     return {
         name: _stretched_to(_distribution(name, text), values[name])
-        for condition, ranges in _WIDE
-        if all(values[name] == value for name, value in condition.items())
+        for stage_runs, ranges in _WIDE
+        if stage_runs(start)
         for name, text in ranges.items()
     }
 
@@ -125,9 +159,9 @@ def _distribution(name: str, text: str) -> BaseDistribution:
     return (IntDistribution if isinstance(low, int) else FloatDistribution)(low, high, log=bool(scale))
 
 
-def _stretched_to(distribution: BaseDistribution, value: Any) -> BaseDistribution:
+def _stretched_to(distribution: Any, value: Any) -> BaseDistribution:
     """A preset may lie outside the range, and its surroundings are the first place to look."""
-    if not isinstance(distribution, FloatDistribution | IntDistribution) or (distribution.log and value <= 0):
+    if isinstance(distribution, CategoricalDistribution):
         return distribution
     low, high = min(distribution.low, value), max(distribution.high, value)
-    return type(distribution)(low, high, log=distribution.log)
+    return type(distribution)(low, high, log=distribution.log and low > 0)

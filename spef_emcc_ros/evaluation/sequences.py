@@ -19,6 +19,7 @@ from spef_emcc_ros.recordings.opening import open_recording
 from spef_emcc_ros.recordings.recording import Labels, Recording
 
 Result = TypeVar("Result")
+_LONG_WINDOW_US = 100_000
 _NAME_OF_A_SPLIT = re.compile(r"(train|val|test)(_h5|_day|_night)?(_\d+)?(_td)?")
 
 
@@ -34,6 +35,7 @@ class Source:
     labels: Path | None = None
     only_labelled: bool = False
     size_filter: bool = False
+    window_us: int | None = None  # shorter than the time between labels; only the labelled windows then count
 
     def open(self) -> Recording:
         return open_recording(self.path, self.size, self.topic)
@@ -42,9 +44,21 @@ class Source:
         recording = self.open()
         if self.labels:
             recording.labels = read_labels(self.labels, (recording.width, recording.height))
-        protocol = protocol_of(labels_of(recording).dataset)
+        labels = labels_of(recording)
+        window_us = self.window_us or labels.window_us
+        if labels.window_us % window_us:
+            raise ValueError(f"spef.window_us must divide the {labels.window_us} µs between its labels")
+        if not self.window_us and window_us > _LONG_WINDOW_US:
+            warnings.warn(
+                f"{self.name}: the labels, and so the windows, are {window_us} µs apart; "
+                "--set spef.window_us makes the windows shorter",
+                stacklevel=2,
+            )
+        recording.labels = dataclasses.replace(labels, window_us=window_us)
         return recording, dataclasses.replace(
-            protocol, only_labelled=self.only_labelled, size_filter=self.size_filter
+            protocol_of(labels.dataset),
+            only_labelled=self.only_labelled or window_us != labels.window_us,
+            size_filter=self.size_filter,
         )
 
 

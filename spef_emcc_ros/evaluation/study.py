@@ -44,7 +44,7 @@ class Study:
                 "setup": setup,
             }
             self._study.set_user_attr("spef_emcc", record)
-        stored = self._study.user_attrs.get("spef_emcc")
+        stored: Any = self._study.user_attrs.get("spef_emcc")
         _check_same_search(name, stored, start, setup)
         # The stored ranges hold, whatever a later release would choose.
         self._space = {key: json_to_distribution(text) for key, text in stored["space"].items()}
