@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from spef_emcc_ros.core.boxes import Box
 from spef_emcc_ros.core.emcc import Emcc
-from spef_emcc_ros.core.events import Events
+from spef_emcc_ros.core.events import Events, check_sensor_size
 from spef_emcc_ros.core.params import Params
 from spef_emcc_ros.core.spef import Spef, Window
+from spef_emcc_ros.core.tracker import Tracker
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +32,23 @@ class BoxFinder:
     """Everything after the filter, for callers that get their windows from elsewhere."""
 
     def __init__(self, width: int, height: int, params: Params) -> None:
-        self._emcc = Emcc(width, height, params.emcc)
+        check_sensor_size(width, height)
+        self._size = int(width), int(height)
+        self._tracker = Tracker(*self._size, params.tracker, params.emcc.min_score)
+        self.reconfigure(params)
 
     def reconfigure(self, params: Params) -> None:
-        self._emcc = Emcc(self._emcc.width, self._emcc.height, params.emcc)
+        """Change parameters mid-stream; tracks keep their ids."""
+        # The tracker sees the weak boxes too, and applies the least score itself.
+        emcc_params = replace(params.emcc, min_score=0.0) if params.tracker.enabled else params.emcc
+        self._emcc = Emcc(*self._size, emcc_params)
+        self._tracker.params, self._tracker.min_score = params.tracker, params.emcc.min_score
 
     def find(self, window: Window) -> Detections:
-        return Detections(window, self._emcc.detect(window.events))
+        boxes = self._emcc.detect(window.events)
+        if self._tracker.params.enabled:
+            boxes = self._tracker.update(boxes, window.t_start_us, window.t_end_us)
+        return Detections(window, boxes)
 
 
 class Detector:

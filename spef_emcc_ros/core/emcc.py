@@ -9,9 +9,11 @@ import numpy as np
 
 from spef_emcc_ros.core.boxes import Box, finish_boxes
 from spef_emcc_ros.core.events import Events, check_on_sensor, check_sensor_size
-from spef_emcc_ros.core.morton import MortonClusterer
+from spef_emcc_ros.core.grouping import group_clusters
+from spef_emcc_ros.core.morton import MortonClusterer, TouchingCellClusterer
 from spef_emcc_ros.core.params import EmccParams
 from spef_emcc_ros.core.proposals import merge_dense_proposals, percentile_bounds
+from spef_emcc_ros.core.scale import natural_region_px
 
 _EVENTS_AT_HALF_SCORE = 50
 # Loaded by name and only when chosen, because it needs libraries that the core must do without.
@@ -31,11 +33,14 @@ class Emcc:
         self.width, self.height = int(width), int(height)
         self._params = params
         self._clusterer: Clusterer
-        if params.method == "emcc":
-            self._clusterer = MortonClusterer(self.width, self.height, params)
-        else:
+        self._region_px = natural_region_px(self.width, self.height)
+        if params.method != "emcc":
             baselines = importlib.import_module(_BASELINES_MODULE)
             self._clusterer = baselines.BaselineClusterer(self.width, self.height, params)
+        elif params.grouping == "gaps":
+            self._clusterer = TouchingCellClusterer(self.width, self.height, 2 * self._region_px)
+        else:
+            self._clusterer = MortonClusterer(self.width, self.height, params)
 
     def detect(self, events: Events) -> list[Box]:
         """The window's boxes, the highest score first."""
@@ -43,8 +48,25 @@ class Emcc:
         params = self._params
         if len(events) < params.min_cluster_events:
             return []
-        labels, count = self._clusterer.label(events)
-        side = max(self.width, self.height)
+        group = self._group_by_gaps if params.grouping == "gaps" else self._group_by_centres
+        bounds, odds = group(events, *self._clusterer.label(events))
+        boxes, scores = finish_boxes(
+            bounds,
+            odds / (1 + odds),
+            self.width,
+            self.height,
+            params.box_margin_px,
+            params.min_box_px,
+            params.max_box_px,
+            params.nms_iou,
+        )
+        scored = zip(boxes.tolist(), scores.tolist(), strict=True)
+        return [Box(x, y, w, h, score) for (x, y, w, h), score in scored if score >= params.min_score]
+
+    def _group_by_centres(
+        self, events: Events, labels: np.ndarray, count: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        params, side = self._params, max(self.width, self.height)
         bounds, sizes = percentile_bounds(
             events.x, events.y, labels, count + 1, side, params.box_percentile_low, params.box_percentile_high
         )
@@ -54,17 +76,9 @@ class Emcc:
         bounds, sizes = merge_dense_proposals(
             bounds[:count], sizes[:count], params.min_cluster_events, min_density, params.link_distance_px
         )
-        boxes, scores = finish_boxes(
-            bounds,
-            sizes / (sizes + _EVENTS_AT_HALF_SCORE),
-            self.width,
-            self.height,
-            params.box_margin_px,
-            params.min_box_px,
-            params.max_box_px,
-            params.nms_iou,
-        )
-        return [
-            Box(x, y, w, h, score)
-            for (x, y, w, h), score in zip(boxes.tolist(), scores.tolist(), strict=True)
-        ]
+        return bounds, sizes / _EVENTS_AT_HALF_SCORE
+
+    def _group_by_gaps(self, events: Events, labels: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+        bounds, evidence = group_clusters(events, labels, count, self._region_px, self._params)
+        # A finer sensor sees the same scrap of clutter with more pixels.
+        return bounds, evidence / (self._params.half_score_evidence * self.width * self.height / 100_000)

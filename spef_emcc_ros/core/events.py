@@ -135,6 +135,6 @@ def _whole_numbers(name: str, values: ArrayLike, dtype: Any) -> np.ndarray:
 
 def _evidence(values: ArrayLike) -> np.ndarray:
     column = np.require(_column("evidence", values), np.float32, ("C", "A", "W"))
-    if not np.isfinite(column).all():
-        raise ValueError("evidence must be finite")
+    if not (np.isfinite(column) & (column >= 0)).all():
+        raise ValueError("evidence must be finite and not negative")
     return column

@@ -33,7 +33,14 @@ class SpefParams:
         _NO_RECTANGLE, "Reject the events in these rectangles (x, y, w, h, ...).", "px", _PIXELS
     )
     enabled: bool = declare(True, "False passes every event on: the ablation's 'no filter'.")
-    region_px: int = declare(8, "R, the side of a region.", "px", (1, 256))
+    gate: str = declare(
+        "rank",
+        "Judge a region by its rank in the window (the paper), or against its own background.",
+        choices=("rank", "background"),
+    )
+    region_px: int = declare(
+        8, "R, the side of a region. 0 derives it from the sensor's size.", "px", (0, 256)
+    )
     counter_mode: str = declare(
         "linear", "Count every event, or each with probability 1/(1+c).", choices=("linear", "probabilistic")
     )
@@ -53,6 +60,25 @@ class SpefParams:
     )
     fixed_threshold: float = declare(0.4, "The probability to exceed under fixed acceptance.", "", (0.0, 1.0))
     seed: int = declare(0, "Seed of the random draws.", "", (0, 2**31 - 1))
+    significance: float = declare(
+        5.0, "Background gate: the evidence that a region needs.", "nats", (0.1, 1000.0)
+    )
+    background_memory_s: float = declare(
+        2.0, "Background gate: time constant of the running rate.", "s", (0.01, 3600.0)
+    )
+    foreground_learning: float = declare(
+        0.05, "Background gate: how fast objects are learned, relative to the rest.", "", (0.0, 1.0)
+    )
+    min_background_hz: float = declare(
+        0.015, "Background gate: the least noise that is assumed.", "Hz/px", (0.0001, 1000.0)
+    )
+    max_background_hz: float = declare(
+        1.8,
+        "Background gate: objects denser than this never fade into the background.",
+        "Hz/px",
+        (0.0, 10_000.0),
+    )
+    surroundings: bool = declare(True, "Background gate: a region must also stand out from those around it.")
 
     def __post_init__(self) -> None:
         check_fields(self, "spef")
@@ -67,6 +93,11 @@ class SpefParams:
 class EmccParams:
     method: str = declare(
         "emcc", "EMCC, or one of the paper's baselines.", choices=("emcc", "dbscan", "meanshift", "hdbscan")
+    )
+    grouping: str = declare(
+        "centres",
+        "Merge dense clusters by their centres (the paper), or by the gaps between them and their evidence.",
+        choices=("centres", "gaps"),
     )
     morton_bits: int = declare(5, "n, the bits of each axis in a Morton code.", "bits", (1, 21))
     dimensions: str = declare("xyt", "The axes that are clustered.", choices=("xyt", "xy"))
@@ -84,6 +115,25 @@ class EmccParams:
     box_margin_px: float = declare(3.0, "Added to each side of a box.", "px", (0.0, 1000.0))
     link_distance_px: float = declare(
         100.0, "d_link; proposals with centres this close are merged. 0 merges none.", "px", (0.0, 20_000.0)
+    )
+    link_ratio: float = declare(
+        0.2, "Gaps: clusters merge across this share of their length.", "", (0.0, 10.0)
+    )
+    min_evidence: float = declare(6.0, "Gaps: weaker clusters are dropped.", "nats", (0.0, 1e6))
+    half_score_evidence: float = declare(
+        44.0,
+        "Gaps: the evidence that scores 0.5, for each 100,000 pixels of the sensor.",
+        "nats",
+        (0.01, 1e6),
+    )
+    max_flicker: float = declare(
+        0.7,
+        "Gaps: drop clusters whose polarity swings in step, as a lamp's does. 1 drops none.",
+        "",
+        (0.0, 1.0),
+    )
+    min_score: float = declare(
+        0.0, "Boxes that score less are dropped, unless a track vouches for them.", "", (0.0, 1.0)
     )
     nms_iou: float = declare(
         0.5, "A box that overlaps a busier one by more is dropped; 1 drops none.", "", (0.0, 1.0)
@@ -107,9 +157,28 @@ class EmccParams:
 
 
 @dataclass(frozen=True)
+class TrackerParams:
+    enabled: bool = declare(False, "Give ids, confirm weak detections and join an object's fragments.")
+    min_hits: int = declare(
+        4, "Detections that a weak track needs before it is published.", "windows", (1, 1000)
+    )
+    travel_weight: float = declare(
+        1.0, "Credit to a track's odds for each of its lengths travelled.", "", (0.0, 1000.0)
+    )
+    search_regions: float = declare(
+        3.0, "The widest gap between a track and its next box.", "regions", (0.1, 1000.0)
+    )
+    memory_s: float = declare(1.5, "How long a lost or resting object keeps its id.", "s", (0.0, 60.0))
+
+    def __post_init__(self) -> None:
+        check_fields(self, "tracker")
+
+
+@dataclass(frozen=True)
 class Params:
     spef: SpefParams = field(default_factory=SpefParams)
     emcc: EmccParams = field(default_factory=EmccParams)
+    tracker: TrackerParams = field(default_factory=TrackerParams)
 
     def updated(self, values: Mapping[str, object]) -> Params:
         """A copy with values replaced by dotted name, such as `{"spef.top_k_percent": 0.5}`."""

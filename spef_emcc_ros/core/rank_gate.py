@@ -18,8 +18,7 @@ _DRAW_RANGE = float(2**53)
 
 
 class RankGate:
-    def __init__(self, width: int, height: int, params: SpefParams) -> None:
-        side = params.region_px
+    def __init__(self, width: int, height: int, side: int, params: SpefParams) -> None:
         rows, self._columns = math.ceil(height / side), math.ceil(width / side)
         self._region_of_x = (np.arange(width) // side).astype(np.uint32)
         self._region_of_y = (np.arange(height) // side * self._columns).astype(np.uint32)

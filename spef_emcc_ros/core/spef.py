@@ -6,11 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spef_emcc_ros.core.background_gate import BackgroundGate
 from spef_emcc_ros.core.events import Events, check_on_sensor, check_sensor_size, trusted_events
 from spef_emcc_ros.core.jit import kernel
 from spef_emcc_ros.core.params import SpefParams
 from spef_emcc_ros.core.rank_gate import RankGate
+from spef_emcc_ros.core.scale import natural_region_px
 from spef_emcc_ros.core.windowing import TimeFaults, Windower
+
+_GATES: dict[str, type[RankGate | BackgroundGate]] = {"rank": RankGate, "background": BackgroundGate}
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +68,7 @@ class Spef:
     def reconfigure(self, params: SpefParams) -> None:
         """Change parameters mid-stream. No event is lost; a new window grid starts with the next window."""
         same_state = all(
-            getattr(params, name) == getattr(self._params, name) for name in ("enabled", "region_px")
+            getattr(params, name) == getattr(self._params, name) for name in ("enabled", "gate", "region_px")
         )
         self._params = self._windower.params = params
         self._allowed = _allowed_pixels(self.width, self.height, params)
@@ -75,7 +79,9 @@ class Spef:
             self._gate.retune(params)
 
     def _forget(self) -> None:
-        self._gate = RankGate(self.width, self.height, self._params) if self._params.enabled else None
+        params = self._params
+        side = params.region_px or natural_region_px(self.width, self.height)
+        self._gate = _GATES[params.gate](self.width, self.height, side, params) if params.enabled else None
 
     def _observe(self, events: Events) -> None:
         if self._gate is not None:

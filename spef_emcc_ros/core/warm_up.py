@@ -7,7 +7,11 @@ from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.params import Params
 
 # Between them, these reach every kernel that a change of parameters at run time can call for.
-_VARIANTS: tuple[dict[str, object], ...] = ({}, {"emcc.morton_bits": 10})
+_VARIANTS: tuple[dict[str, object], ...] = (
+    {},
+    {"emcc.morton_bits": 10},
+    {"spef.gate": "background", "emcc.grouping": "gaps", "tracker.enabled": True},
+)
 
 
 def compile_kernels() -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spef_emcc_ros.core.boxes import iou_matrix
 from spef_emcc_ros.core.events import Events, check_sensor_size
 from spef_emcc_ros.recordings.recording import LABEL_DTYPE, Labels, Recording
 
@@ -76,9 +77,13 @@ class Scene(Recording):
             end = min(start + _PACKET_US, self._duration_us)
             rng = np.random.default_rng([self._seed, start])
             noise = self._noise(rng, start, end)
-            rows = np.concatenate(
-                [noise, *(self._fire(rng, i, start, end) for i in range(len(self._movers)))]
-            )
+            swept = np.array([self._swept(mover, start, end) for mover in self._movers]).reshape(-1, 4)
+            overlaps = iou_matrix(swept, swept) > 0
+            parts = [noise]
+            for i in np.flatnonzero(overlaps.diagonal()).tolist():
+                nearer = [self._movers[j] for j in np.flatnonzero(overlaps[i]).tolist() if j > i]
+                parts.append(_fire(rng, self._movers[i], self._edges[i], nearer, start, end))
+            rows = np.concatenate(parts)
             order = np.argsort(rows[:, 2], kind="stable")
             order = order[
                 np.all((rows[order, :2] >= 0) & (rows[order, :2] < (self.width, self.height)), axis=1)
@@ -94,40 +99,42 @@ class Scene(Recording):
             [pixels, rng.integers(start, end, len(pixels)), rng.integers(0, 2, len(pixels))]
         )
 
-    def _fire(self, rng: np.random.Generator, index: int, start: int, end: int) -> np.ndarray:
-        """One mover's events as rows of x, y, t, p."""
-        mover, edges = self._movers[index], self._edges[index]
+    def _swept(self, mover: Mover, start: int, end: int) -> np.ndarray:
+        """The part (x, y, w, h) of the sensor that a mover covers between two times; empty if none."""
         if end <= mover.times_us[0] or start > mover.times_us[-1]:
-            return np.empty((0, 4), np.int64)
-        t = rng.integers(start, end, rng.poisson(mover.expected_events(start, end)))
-        lengths = np.linalg.norm(edges[:, 1] - edges[:, 0], axis=1)
-        edge = rng.choice(len(edges), len(t), p=lengths / lengths.sum())
-        on_object = edges[edge, 0] + rng.random((len(t), 1)) * (edges[edge, 1] - edges[edge, 0])
-        box = mover.box_at(t)
-        points = box[:, :2] + on_object * box[:, 2:] + rng.normal(0, 0.4, (len(t), 2))
-        visible = mover.exists(t)
-        for nearer in self._movers[index + 1 :]:
-            if nearer.times_us[0] < end and nearer.times_us[-1] >= start:
-                cover = nearer.box_at(t)
-                inside = np.all((points >= cover[:, :2]) & (points < cover[:, :2] + cover[:, 2:]), axis=1)
-                visible &= ~(inside & nearer.exists(t))
-        return np.column_stack([np.floor(points).astype(np.int64), t, edge % 2])[visible]
+            return np.zeros(4)
+        boxes = mover.box_at(np.array([start, (start + end) / 2, end]))
+        low = np.maximum(boxes[:, :2].min(0), 0)
+        high = np.minimum((boxes[:, :2] + boxes[:, 2:]).max(0), (self.width, self.height))
+        return np.concatenate([low, np.maximum(high - low, 0)])
 
     def _true_boxes(self) -> np.ndarray:
-        """A label is the area that the mover swept during the window."""
         rows = []
         for end in range(WINDOW_US, self._duration_us + 1, WINDOW_US):
-            times = np.linspace(end - WINDOW_US, end, 5)
             for number, mover in enumerate(self._movers, 1):
-                if not mover.exists(times).any():
-                    continue
-                swept = mover.box_at(times)
-                low = np.maximum(swept[:, :2].min(0), 0)
-                high = np.minimum((swept[:, :2] + swept[:, 2:]).max(0), (self.width, self.height))
-                if np.all(high - low >= 1):
+                box = self._swept(mover, end - WINDOW_US, end)
+                if box[2:].min() >= 1:
                     at_rest = mover.expected_events(end - WINDOW_US, end) < _MIN_VISIBLE_EVENTS
-                    rows.append((end, *low, *(high - low), number, "object", at_rest))
+                    rows.append((end, *box, number, "object", at_rest))
         return np.array(rows, LABEL_DTYPE)
+
+
+def _fire(
+    rng: np.random.Generator, mover: Mover, edges: np.ndarray, nearer: Sequence[Mover], start: int, end: int
+) -> np.ndarray:
+    """One mover's events as rows of x, y, t, p."""
+    t = rng.integers(start, end, rng.poisson(mover.expected_events(start, end)))
+    lengths = np.linalg.norm(edges[:, 1] - edges[:, 0], axis=1)
+    edge = rng.choice(len(edges), len(t), p=lengths / lengths.sum())
+    on_object = edges[edge, 0] + rng.random((len(t), 1)) * (edges[edge, 1] - edges[edge, 0])
+    box = mover.box_at(t)
+    points = box[:, :2] + on_object * box[:, 2:] + rng.normal(0, 0.4, (len(t), 2))
+    visible = mover.exists(t)
+    for other in nearer:
+        cover = other.box_at(t)
+        inside = np.all((points >= cover[:, :2]) & (points < cover[:, :2] + cover[:, 2:]), axis=1)
+        visible &= ~(inside & other.exists(t))
+    return np.column_stack([np.floor(points).astype(np.int64), t, edge % 2])[visible]
 
 
 def _outline_and_strokes(rng: np.random.Generator) -> np.ndarray:

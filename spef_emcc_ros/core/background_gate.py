@@ -1,0 +1,252 @@
+"""SPEF's other gate: a region's activity is judged against what is usual at that place.
+
+A region's count is the number of pixels that fired in its 3x3 neighbourhood, for each polarity. Real noise
+fires in bursts, so pixels follow Poisson's law where events do not, and a hot pixel counts once.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from spef_emcc_ros.core.events import Events
+from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.params import SpefParams
+
+_BORDER = 4  # empty regions around the grid; also the distance at which surroundings are sampled
+_TOLERANCE = 1.3  # the background may exceed its estimate by this factor without any evidence
+_MIN_PIXELS = 2
+_FOREGROUND_EVIDENCE = 8.0
+_FIRST_WINDOWS = 2  # too young to have a background: their surroundings count in full
+_GLARE_MEMORY_S = 0.7
+_GLARE_OFF_WEIGHT = 4  # a few OFF events are enough to tell an object from glare
+_LEVEL_BLOCKS = 8
+
+
+class BackgroundGate:
+    def __init__(self, width: int, height: int, side: int, params: SpefParams) -> None:
+        self._width, self._area = width, 9 * side * side
+        rows, columns = math.ceil(height / side) + 2 * _BORDER, math.ceil(width / side) + 2 * _BORDER
+        self._region_of_x = (np.arange(width) // side + _BORDER).astype(np.uint32)
+        self._region_of_y = ((np.arange(height) // side + _BORDER) * columns).astype(np.uint32)
+        self._columns = columns
+        self._fired = np.zeros(width * height // 32 + 1, np.uint32)  # a bit for each pixel
+        # The first index is the polarity, the second the region.
+        self._own_counts, self._counts, self._background, self._evidence = (
+            np.zeros((2, rows * columns), np.float32) for _ in range(4)
+        )
+        self._glare = np.zeros(rows * columns, np.float32)
+        self._total_evidence = np.zeros(rows * columns, np.float32)
+        self._age = 0
+        self.retune(params)
+
+    def retune(self, params: SpefParams) -> None:
+        self._params = params
+
+    def observe(self, events: Events) -> None:
+        _count_pixels(
+            events.x,
+            events.y,
+            events.p,
+            self._width,
+            self._region_of_x,
+            self._region_of_y,
+            self._fired,
+            self._own_counts,
+        )
+
+    def decide(self, events: Events, start_us: int, end_us: int) -> tuple[np.ndarray, np.ndarray]:
+        """The indices of the window's accepted events, and the evidence that each carries."""
+        if not len(events):
+            return np.empty(0, np.uint32), np.empty(0, np.float32)
+        params, seconds = self._params, (end_us - start_us) / 1e6
+        for polarity in range(2):
+            _sum_neighbourhoods(self._own_counts[polarity], self._columns, self._counts[polarity])
+        # The median block follows a change of the whole view at once, such as a light switched on.
+        blocks = _block_means(self._counts, self._columns)
+        level = np.sort(blocks)[:, blocks.shape[1] // 2]
+        floor = np.maximum(level, params.min_background_hz * seconds * self._area)
+        ceiling = np.maximum(2 * level, params.max_background_hz * seconds * self._area)
+        surround_cap = ceiling * params.surroundings * (1.0 if self._age < _FIRST_WINDOWS else 0.5)
+
+        state = self._counts, self._background, self._glare, self._total_evidence
+        _screen(*state, floor)
+        _weigh(*state, floor, surround_cap, self._columns, params.significance, self._evidence)
+        accepted, evidence = _accept(
+            events.x,
+            events.y,
+            events.p,
+            self._width,
+            self._region_of_x,
+            self._region_of_y,
+            self._total_evidence,
+            self._evidence,
+            self._fired,
+        )
+        self._age += 1
+        rate = min(1.0, max(1 / self._age, seconds / params.background_memory_s))
+        _learn(*state, ceiling, rate, rate * params.foreground_learning, min(1.0, seconds / _GLARE_MEMORY_S))
+        self._own_counts.fill(0)
+        self._fired.fill(0)
+        return accepted, evidence
+
+
+@kernel
+def _count_pixels(
+    x: np.ndarray,
+    y: np.ndarray,
+    p: np.ndarray,
+    width: int,
+    region_of_x: np.ndarray,
+    region_of_y: np.ndarray,
+    fired: np.ndarray,
+    counts: np.ndarray,
+) -> None:
+    for i in range(len(x)):
+        pixel = np.uint32(y[i] * width + x[i])
+        word, bit = np.uint32(pixel >> 5), pixel & 31
+        before = fired[word]
+        fired[word] = before | 1 << bit
+        counts[np.uint32(p[i] != 0), region_of_y[y[i]] + region_of_x[x[i]]] += np.float32(~before >> bit & 1)
+
+
+@kernel
+def _sum_neighbourhoods(own: np.ndarray, columns: int, sums: np.ndarray) -> None:
+    """3x3 sums of a flattened grid. Its empty border keeps the rows apart."""
+    above, middle, below = own[: -2 * columns], own[columns:-columns], own[2 * columns :]
+    strips = np.empty(len(middle), np.float32)
+    for i in range(len(strips)):
+        strips[i] = above[i] + middle[i] + below[i]
+    centre, right, inner = strips[1:], strips[2:], sums[columns + 1 :]
+    for i in range(len(right)):
+        inner[i] = strips[i] + centre[i] + right[i]
+
+
+@kernel
+def _block_means(counts: np.ndarray, columns: int) -> np.ndarray:
+    """The mean count in each of a few large blocks, from every third region: they tile the sensor."""
+    inner_rows, inner_columns = counts.shape[1] // columns - 2 * _BORDER, columns - 2 * _BORDER
+    means = np.zeros((2, _LEVEL_BLOCKS * _LEVEL_BLOCKS))
+    for block in range(means.shape[1]):
+        down, across = divmod(block, _LEVEL_BLOCKS)
+        samples, off, on = 0, 0.0, 0.0
+        for row in range(down * inner_rows // _LEVEL_BLOCKS, (down + 1) * inner_rows // _LEVEL_BLOCKS, 3):
+            first = (row + _BORDER) * columns + _BORDER
+            for column in range(
+                across * inner_columns // _LEVEL_BLOCKS, (across + 1) * inner_columns // _LEVEL_BLOCKS, 3
+            ):
+                off += counts[0, np.uint32(first + column)]
+                on += counts[1, np.uint32(first + column)]
+                samples += 1
+        means[0, block], means[1, block] = off / max(samples, 1), on / max(samples, 1)
+    return means
+
+
+@kernel
+def _screen(
+    counts: np.ndarray, background: np.ndarray, glare: np.ndarray, bound: np.ndarray, floor: np.ndarray
+) -> None:
+    """An upper bound on each region's evidence. It needs no logarithm, so it runs in vector registers."""
+    off_floor, on_floor, tolerance = np.float32(floor[0]), np.float32(floor[1]), np.float32(_TOLERANCE)
+    zero, half = np.float32(0), np.float32(0.5)
+    off, on, usual_off, usual_on = counts[0], counts[1], background[0], background[1]
+    for i in range(len(bound)):
+        off_mean = tolerance * max(usual_off[i], off_floor)
+        on_mean = tolerance * max(usual_on[i], glare[i], on_floor)
+        off_excess, on_excess = max(off[i] - off_mean, zero), max(on[i] - on_mean, zero)
+        estimate = half * (off_excess * off_excess / off_mean + on_excess * on_excess / on_mean)
+        bound[i] = estimate if off[i] + on[i] >= _MIN_PIXELS else zero
+
+
+@kernel
+def _weigh(
+    counts: np.ndarray,
+    background: np.ndarray,
+    glare: np.ndarray,
+    total: np.ndarray,
+    floor: np.ndarray,
+    surround_cap: np.ndarray,
+    columns: int,
+    significance: float,
+    evidence: np.ndarray,
+) -> None:
+    """Replace each bound by the log-likelihood ratio, or by 0 if that is not significant."""
+    reach = _BORDER * columns + _BORDER
+    total[:reach] = 0
+    total[len(total) - reach :] = 0
+    for i in range(reach, len(total) - reach):
+        region = np.uint32(i)
+        ratio = 0.0
+        if total[region] >= significance:
+            for polarity in range(2):
+                around = -counts[polarity, region]
+                for row in (i - _BORDER * columns, i, i + _BORDER * columns):
+                    for near in (row - _BORDER, row, row + _BORDER):
+                        around += counts[polarity, np.uint32(near)]
+                usual = max(background[polarity, region], polarity * glare[region], floor[polarity])
+                mean = _TOLERANCE * max(usual, min(around / 8, surround_cap[polarity]))
+                count = counts[polarity, region]
+                each = math.log(count / mean) - 1 + mean / count if count > mean else 0.0
+                evidence[polarity, region] = each
+                ratio += count * each
+        total[region] = ratio if ratio >= significance else 0.0
+
+
+@kernel
+def _accept(
+    x: np.ndarray,
+    y: np.ndarray,
+    p: np.ndarray,
+    width: int,
+    region_of_x: np.ndarray,
+    region_of_y: np.ndarray,
+    total: np.ndarray,
+    evidence: np.ndarray,
+    fired: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Every event of a significant region. Only a pixel's first event carries evidence."""
+    accepted = np.empty(len(x) + 1, np.uint32)
+    count = 0
+    for i in range(len(x)):
+        accepted[np.uint64(count)] = i
+        count += total[region_of_y[y[i]] + region_of_x[x[i]]] > 0
+    carried = np.empty(count, np.float32)
+    for k in range(count):
+        i = accepted[k]
+        pixel = np.uint32(y[i] * width + x[i])
+        word, bit = np.uint32(pixel >> 5), pixel & 31
+        own = evidence[np.uint32(p[i] != 0), region_of_y[y[i]] + region_of_x[x[i]]]
+        carried[k] = own * np.float32(fired[word] >> bit & 1)
+        fired[word] &= ~(1 << bit)
+    return accepted[:count], carried
+
+
+@kernel
+def _learn(
+    counts: np.ndarray,
+    background: np.ndarray,
+    glare: np.ndarray,
+    total: np.ndarray,
+    ceiling: np.ndarray,
+    rate: float,
+    foreground_rate: float,
+    glare_rate: float,
+) -> None:
+    """Foreground is learned slowly and only up to the ceiling, so that a hovering object never fades.
+
+    Glare has no ceiling: no object gets brighter for ever, so a lasting excess of ON events is not one.
+    """
+    fast, slow, tiny = np.float32(rate), np.float32(foreground_rate), np.float32(1e-9)
+    for polarity in range(2):
+        count, usual, top = counts[polarity], background[polarity], np.float32(ceiling[polarity])
+        for i in range(len(total)):
+            foreground = total[i] >= _FOREGROUND_EVIDENCE
+            target = min(count[i], top) if foreground else count[i]
+            # `tiny` keeps a silent region from decaying into subnormal numbers, which are slow.
+            usual[i] += (slow if foreground else fast) * (target + tiny - usual[i])
+    off, on = counts[0], counts[1]
+    for i in range(len(total)):
+        glare[i] += np.float32(glare_rate) * (
+            on[i] - np.float32(_GLARE_OFF_WEIGHT) * off[i] + tiny - glare[i]
+        )
