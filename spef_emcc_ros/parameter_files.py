@@ -18,6 +18,20 @@ _PRESET_FOLDER = Path(__file__).parent / "presets"
 _SECTIONS = {name.split(".")[0] for name in DECLARATIONS}
 
 
+class _Loader(yaml.SafeLoader):
+    """Refuses a repeated key: PyYAML would drop the first of two `spef:` sections without a word."""
+
+    def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
+        node = super().compose_mapping_node(anchor)
+        keys = [key.value for key, _ in node.value]
+        for position, (key, _) in enumerate(node.value):
+            if key.value in keys[:position]:
+                raise yaml.YAMLError(
+                    f"'{key.value}' is given a second time in line {key.start_mark.line + 1}"
+                )
+        return node
+
+
 def preset_names() -> list[str]:
     return sorted(path.stem for path in _PRESET_FOLDER.glob("*.yaml"))
 
@@ -42,9 +56,10 @@ def read_parameter_file(path: Path) -> tuple[str | None, dict[str, object]]:
     """The preset that a file names, and the detector's values in it by dotted name."""
     try:
         with open_text(path) as file:
-            document = yaml.safe_load(file)
+            document = yaml.load(file.read().replace("\N{NO-BREAK SPACE}", " "), _Loader)
     except yaml.YAMLError as error:
-        raise ValueError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from None
+        reason = " ".join(str(error).split()).replace('"<unicode string>", ', "")
+        raise ValueError(f"{path} is not valid YAML: {reason}") from None
     if not isinstance(document, dict):
         raise ValueError(f"{path} holds no parameters: expected lines such as 'spef.top_k_percent: 0.5'")
     values: dict[str, object] = {}

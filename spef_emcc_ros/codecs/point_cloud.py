@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,12 @@ _LAST_STAMP_S = 2**32
 
 def holds_events(cloud: Any) -> bool:
     return {"x", "y", "t"} <= {field.name for field in cloud.fields}
+
+
+def stated_sensor_size(cloud: Any) -> tuple[int, int] | None:
+    """The nodes' own clouds carry it in the name of their last field."""
+    match = re.search(r"_width_(\d+)_height_(\d+)_", cloud.fields[-1].name)
+    return (int(match[1]), int(match[2])) if match else None
 
 
 def cloud_events(cloud: Any, width: int, height: int) -> Events:

@@ -11,7 +11,7 @@ import numpy as np
 
 from spef_emcc_ros.codecs.cdr import ARRAY_TYPES, PACKET_TYPES, parse_event_array, parse_event_packet
 from spef_emcc_ros.codecs.packets import PacketDecoder
-from spef_emcc_ros.codecs.point_cloud import CLOUD_TYPE, cloud_events, holds_events
+from spef_emcc_ros.codecs.point_cloud import CLOUD_TYPE, cloud_events, holds_events, stated_sensor_size
 from spef_emcc_ros.core.camera import GyroSample, Lens
 from spef_emcc_ros.core.clock import ClockOffset
 from spef_emcc_ros.core.events import MAX_SENSOR_SIDE, Events
@@ -22,6 +22,7 @@ from spef_emcc_ros.recordings.labels import make_labels
 from spef_emcc_ros.recordings.recording import LABEL_DTYPE, Labels
 
 _IMU_TYPE, _CAMERA_INFO_TYPE = "sensor_msgs/msg/Imu", "sensor_msgs/msg/CameraInfo"
+_BATCH_EVENTS = 2**14
 _MAX_EARLY_SAMPLES = 4096  # gyroscope samples that wait for the first events to tie the clocks together
 
 
@@ -78,7 +79,16 @@ class BagRecording(FileRecording):
                     yield item
 
     def _read(self) -> Iterator[Events]:
-        return (events for _, _, events in self._messages([]))
+        """Joins a driver's many small messages, since each packet costs every later stage a call."""
+        batch: list[Events] = []
+        count = 0
+        for _, _, events in self._messages([]):
+            batch.append(events)
+            count += len(events) + 1
+            if count >= _BATCH_EVENTS:
+                yield Events.concatenate(batch)
+                batch, count = [], 0
+        yield Events.concatenate(batch)
 
     def _messages(self, other_topics: list[str]) -> Iterator[tuple[str, int, Any]]:
         """Each message's topic and stamp, and its events or, on another topic, itself."""
@@ -157,11 +167,13 @@ class BagRecording(FileRecording):
         return holds_events(first) if kind == CLOUD_TYPE else getattr(first, "encoding", "") != "trigger"
 
     def _stored_size(self) -> Size:
+        first = self._first_message(self.topic)
         if self._storage.types[self.topic] != CLOUD_TYPE:
-            first = self._first_message(self.topic)
             if not first.width or not first.height:
                 raise ValueError(f"the messages give a size of {first.width}x{first.height}: give --size WxH")
             return first.width, first.height
+        if stated := stated_sensor_size(first):
+            return stated
         clouds = (
             deserialise(data, kind, self._ros1) for _, kind, data in self._storage.messages([self.topic])
         )

@@ -29,7 +29,9 @@ _NAME_THE_UNIT = "name the column t_s, t_ms, t_us or t_ns"
 
 def name_and_unit(title: str) -> tuple[str, float | None]:
     """'Time stamp [ms]' is ('timestamp', 1000.0): the unit is in microseconds."""
-    words = re.findall(r"[^\W_]+", title.casefold().replace("\N{GREEK SMALL LETTER MU}", "u"))
+    words = re.findall(
+        r"[^\W_]+", title.partition("@")[0].casefold().replace("\N{GREEK SMALL LETTER MU}", "u")
+    )
     unit_us = _UNITS_US.get(words[-1]) if len(words) > 1 else None
     if unit_us or (len(words) > 1 and words[-1] in ("px", "pixel", "pixels")):
         words.pop()

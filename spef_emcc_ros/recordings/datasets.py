@@ -36,7 +36,11 @@ def fred_events(folder: Path) -> Path | None:
     """FRED keeps them in Event/; a labelled folder of one's own may have them beside the labels."""
     places = [folder / "Event", folder] if fred_labels(folder) else [folder / "Event"]
     candidates = (place / f"events{suffix}" for place in places for suffix in _SUFFIXES)
-    return next((path for path in candidates if path.is_file()), None)
+    found = next((path for path in candidates if path.is_file()), None)
+    if found is None and fred_labels(folder):
+        others = [path for path in folder.iterdir() if path.suffix.lower() in _UNMISTAKABLE_SUFFIXES]
+        return others[0] if len(others) == 1 else None
+    return found
 
 
 def etram_labels(events: Path) -> Path | None:
@@ -72,7 +76,7 @@ def _walk(folder: Path, visited: set[Path]) -> Iterator[Path]:
     if folder.resolve() in visited:
         return
     visited.add(folder.resolve())
-    if fred_events(folder) or is_bag_folder(folder) or (fred_labels(folder) and (folder / "Event").is_dir()):
+    if fred_events(folder) or is_bag_folder(folder) or fred_labels(folder):
         yield folder
         return
     for entry in sorted(folder.iterdir(), key=natural_order):

@@ -25,6 +25,7 @@ from spef_emcc_ros.recordings.text_rows import (
 _SIZE_LINES = (
     re.compile(r"^(\d+)[ ,;\t]+(\d+)[,;\t]*$"),
     re.compile(r"(?:geometry|size|resolution)\W+(\d+)\s*[x,]\s*(\d+)", re.IGNORECASE),
+    re.compile(r"x@(\d+)\Wy@(\d+)"),  # faery's header
 )
 
 

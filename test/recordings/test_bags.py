@@ -38,6 +38,13 @@ def test_other_message_types(tmp_path, ros1, kind):
     assert read(path, SIZE if kind == "cloud" else None) == EVENTS
 
 
+def test_a_bag_of_the_nodes_clouds_has_their_sensor_size(tmp_path):
+    description = "window_start_0_end_9_width_800_height_600_input_9_seq_0"
+    columns = {"x": EVENTS.x, "y": EVENTS.y, "t": EVENTS.t / 1e6, "p": EVENTS.p, description: EVENTS.p}
+    MAKE.write_bag(tmp_path / "a", [("/events_filtered", MAKE.cloud(columns))])
+    assert (open_recording(tmp_path / "a").width, read(tmp_path / "a")) == (800, EVENTS)
+
+
 @pytest.mark.parametrize("mode", ["FILE", "MESSAGE", "STORAGE"])
 def test_compressed_bags(tmp_path, mode):
     compression = (CompressionMode[mode], CompressionFormat.ZSTD)

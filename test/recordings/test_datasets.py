@@ -83,6 +83,14 @@ def test_finding_sequences(tmp_path):
         find_sequences(tmp_path / "unlabelled.raw")
 
 
+def test_a_folder_of_one_s_own_with_a_recording_and_its_labels(tmp_path):
+    (tmp_path / "coordinates.txt").write_text("0.033333: 1, 2, 30, 40\n")
+    with pytest.raises(ValueError, match="neither"):
+        open_recording(find_sequences(tmp_path)[0])
+    write_raw(tmp_path / "garden.raw", EVENTS)
+    assert len(open_recording(tmp_path).labels.boxes) == 1
+
+
 def test_fred_s_split(tmp_path):
     assert len(FRED_TEST_SEQUENCES) == 47
     assert [fred_split(tmp_path / name) for name in ("0", "230", "mine")] == ["train", "test", None]

@@ -56,6 +56,14 @@ def test_evt2_equals_faery_and_ecf_event_by_event(data):
     assert read(path) == read(data / "recordings/spinner_ecf.hdf5")
 
 
+@pytest.mark.parametrize("name", ["a.dat", "a.aedat4", "a.csv", "evt2.raw", "evt3.raw"])
+def test_what_faery_writes(data, tmp_path, name):
+    faery, source = pytest.importorskip("faery"), data / "recordings/bat.raw"
+    options = {"version": name[:4]} if name.endswith("raw") else {}
+    faery.events_stream_from_file(source).to_file(tmp_path / name, zero_t0=False, **options)
+    assert read(tmp_path / name) == read(source)
+
+
 def test_aedat4_equals_the_aedat_package(data):
     aedat = pytest.importorskip("aedat")
     path = data / "recordings/cradle.aedat4"

@@ -42,7 +42,7 @@ def test_events_as_people_save_them(tmp_path, head, pattern):
     assert read(tmp_path / "a.csv", SIZE) == EVENTS
 
 
-@pytest.mark.parametrize("head", ["640 480\n", "% geometry 640x480\n"])
+@pytest.mark.parametrize("head", ["640 480\n", "% geometry 640x480\n", "t x@640 y@480 on\n"])
 def test_a_size_above_the_events(tmp_path, head):
     (tmp_path / "a.txt").write_text(head + lines("{s} {x} {y} {p}"))
     assert read(tmp_path / "a.txt") == EVENTS
@@ -160,3 +160,16 @@ def test_one_decoder_serves_events_labels_and_parameters(tmp_path, encoding, new
     assert read(saved("a.csv", "Café\nx,y,t (µs),p\n" + lines("{x},{y},{t},{p}")), SIZE) == EVENTS
     assert read_labels(saved("a.txt", "0.1: 1, 2, 3, 4, 5, vélo\n"), SIZE).boxes["class_name"] == ["vélo"]
     assert load_params(saved("a.yaml", "# µs\nspef:\n  window_us: 5000\n")).spef.window_us == 5000
+
+
+@pytest.mark.parametrize(
+    ("text", "reason"),
+    [
+        ("spef:\n  alpha: 0,5\n", "decimal point"),
+        ("spef:\n  alpha: 0.5\nspef:\n  seed: 1\n", "'spef' .* line 3"),
+    ],
+)
+def test_doubtful_parameters_are_refused_with_the_reason(tmp_path, text, reason):
+    (tmp_path / "a.yaml").write_text(text)
+    with pytest.raises(ValueError, match=reason):
+        load_params(tmp_path / "a.yaml")
