@@ -26,9 +26,9 @@
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
 
-  <!-- For recordings, not for the live nodes. AEDAT4 files also need `aedat`, which has no rosdep key. -->
+  <!-- For recordings, not for the live nodes. Videos also need `imageio-ffmpeg`, from pip. -->
   <exec_depend>python3-h5py</exec_depend>
-  <exec_depend>python3-pil</exec_depend>
+  <exec_depend>python3-lz4</exec_depend>
   <exec_depend>python3-rosbags-pip</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
 

@@ -1,4 +1,4 @@
-"""The benchmark's floor: a bare rclpy node that answers the packet that ends a window, and decodes nothing."""
+"""The benchmark's floor: a bare rclpy node that answers each window's last packet, and decodes nothing."""
 
 from __future__ import annotations
 

@@ -60,7 +60,7 @@ class EventTopic:
         try:
             self._match(publishers)
         except ValueError as error:
-            self._health.problem("mismatch", str(error), DiagnosticStatus.ERROR)
+            self._health.problem(str(error), str(error), DiagnosticStatus.ERROR)
             return
         if min(silence_s, time.monotonic() - self._last_unpublished) > _SILENCE_S:
             self._health.problem(

@@ -44,6 +44,7 @@ class Health:
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._totals: Counter[str] = Counter()
         self._logged_at: dict[str, float] = {}
+        self._lag_s = 0.0
         self.frame_id = ""
         self._start_period()
 
@@ -106,4 +107,4 @@ class Health:
         self._recent: Counter[str] = Counter()
         self._stage_s: defaultdict[str, float] = defaultdict(float)
         self._problems: dict[str, tuple[bytes, str]] = {}
-        self._lag_s: float = 0.0
+        self._lag_s = 0.0

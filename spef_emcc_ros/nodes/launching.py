@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -57,7 +58,9 @@ def _declare(arguments: dict[str, Any]) -> list[Action]:
     ]
 
 
-def _detector(context: LaunchContext, defaults: dict[str, object] | None = None) -> list[Action]:
+def _detector(
+    context: LaunchContext, defaults: dict[str, object] | None = None, on_exit: Sequence[Action] = ()
+) -> list[Action]:
     given = context.launch_configurations
     # Later entries win, and an argument that was not given adds none.
     parameters: list[Any] = [defaults] if defaults else []
@@ -68,7 +71,7 @@ def _detector(context: LaunchContext, defaults: dict[str, object] | None = None)
     if given["preset"]:
         parameters.append({"preset": _text(given["preset"])})
     executables = ["detector_node"] if _flag(context, "composed") else ["spef_node", "emcc_node"]
-    actions = [_node(context, name, parameters, on_exit=[]) for name in executables]
+    actions = [_node(context, name, parameters, on_exit) for name in executables]
     if _flag(context, "rviz"):
         arguments = ["-d", str(Path(get_package_share_directory(_PACKAGE)) / "config" / "detector.rviz")]
         actions.append(
@@ -94,10 +97,11 @@ def _replay(context: LaunchContext) -> list[Action]:
         "loop": _flag(context, "loop"),
     }
     ending = TimerAction(period=_DRAIN_S, actions=[Shutdown(reason="the recording has ended")])
-    return [*_detector(context, defaults), _node(context, "player_node", [settings], on_exit=[ending])]
+    detector = _detector(context, defaults, on_exit=[Shutdown(reason="the detector has ended")])
+    return [*detector, _node(context, "player_node", [settings], on_exit=[ending])]
 
 
-def _node(context: LaunchContext, executable: str, parameters: list[Any], on_exit: list[Action]) -> Node:
+def _node(context: LaunchContext, executable: str, parameters: list[Any], on_exit: Sequence[Action]) -> Node:
     given = context.launch_configurations
     topics = {"events": "topic", "imu": "imu_topic", "camera_info": "camera_info_topic"}
     # No name: it would be given to both of detector_node's nodes.
@@ -108,7 +112,7 @@ def _node(context: LaunchContext, executable: str, parameters: list[Any], on_exi
         parameters=[*parameters, *([{"use_sim_time": True}] if _flag(context, "use_sim_time") else [])],
         remappings=[(topic, given[argument]) for topic, argument in topics.items()],
         output="screen",
-        on_exit=on_exit,
+        on_exit=list(on_exit),
     )
 
 

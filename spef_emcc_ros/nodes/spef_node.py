@@ -13,11 +13,12 @@ from spef_emcc_ros.codecs.cdr import PACKET_TYPES
 from spef_emcc_ros.codecs.evt3 import Evt3Encoder, time_base_of
 from spef_emcc_ros.codecs.packetiser import Payload
 from spef_emcc_ros.core.events import Events
-from spef_emcc_ros.core.params import DECLARATIONS
+from spef_emcc_ros.core.params import DECLARATIONS, Params
 from spef_emcc_ros.core.spef import Spef
 from spef_emcc_ros.nodes.clouds import StampedWindow, cloud_message
 from spef_emcc_ros.nodes.debug_view import REJECTED_TOPIC, rejected_events
 from spef_emcc_ros.nodes.messages import make_header, packet_message
+from spef_emcc_ros.nodes.motion_input import MotionInput
 from spef_emcc_ros.nodes.running import run
 from spef_emcc_ros.nodes.stream_node import StreamNode
 
@@ -39,6 +40,7 @@ class SpefNode(StreamNode):
         self._window_seq = 0
         self._consumers: list[Callable[[StampedWindow], None]] = []
         self._wishes_for_rejected: list[Callable[[], Any]] = [self._rejected_clouds.get_subscription_count]
+        self._motion = MotionInput(self, self._health, self.params.motion)
         self._listen("events", PACKET_TYPES[0])
 
     def hand_windows_to(
@@ -48,12 +50,18 @@ class SpefNode(StreamNode):
         self._consumers.append(consumer)
         self._wishes_for_rejected.append(wants_rejected)
 
+    def _reconfigure(self, params: Params) -> None:
+        super()._reconfigure(params)
+        self._motion.reconfigure(params.motion)
+
     def _before_push(self, spef: Spef) -> None:
+        self._motion.feed(spef, self._stream.clock)
         spef.keep_input = any(wish() for wish in self._wishes_for_rejected)
 
     def _on_window(self, stamped: StampedWindow) -> None:
         started = time.perf_counter()
         self._count_window(stamped)
+        self._motion.count_uncompensated()
         self._window_seq += 1
         for consumer in self._consumers:
             consumer(stamped)

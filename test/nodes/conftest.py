@@ -1,0 +1,11 @@
+import pytest
+
+pytest.importorskip("rclpy", reason="the nodes need ROS 2: `make env` installs one")
+
+from spef_emcc_ros.nodes.local_graph import local_graph
+
+
+@pytest.fixture
+def graph():
+    with local_graph() as graph:
+        yield graph
