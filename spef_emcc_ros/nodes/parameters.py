@@ -159,6 +159,8 @@ def _declare(node: Node, name: str, value: Value, declaration: Declaration, read
             ]
         elif isinstance(value, int):
             descriptor.integer_range = [IntegerRange(from_value=int(low), to_value=int(high))]
+    if node.has_parameter(name):  # by automatically_declare_parameters_from_overrides
+        node.undeclare_parameter(name)
     node.declare_parameter(name, _to_ros(value), descriptor, ignore_override=True)
 
 

@@ -80,7 +80,9 @@ def test_the_pair_joins_a_users_executor(graph):
         offline(clip()),
     )
     with own_context(preset="paper", **PATIENT) as arguments:
-        nodes = composed_nodes(namespace="own", **arguments)
+        nodes = composed_nodes(
+            namespace="own", automatically_declare_parameters_from_overrides=True, **arguments
+        )
         with spinning(nodes, MultiThreadedExecutor):
             graph.next_diagnostics("/own/emcc_node")
             camera.connect().send(clip())
