@@ -47,7 +47,7 @@ class BagRecording(FileRecording):
         chosen = self._choose(list(filter(self._has_events, storage.types)), topic, "--topic")
         if chosen is None:
             held = ", ".join(f"{name} ({kind})" for name, kind in storage.types.items())
-            raise ValueError(f"no topic holds events; the bag has {held or 'no topics'}")
+            raise ValueError(f"no topic holds any events; the bag has {held or 'no topics'}")
         self.topic = chosen
         self._size_is_given = size is not None
         self._set_size(size or self._stored_size())

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import os
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -21,8 +22,8 @@ from spef_emcc_ros.recordings.prophesee import stated_size
 _ENDLESS = 2**40
 
 
-class _CutFile(io.FileIO):
-    """HDF5 refuses a file that is shorter than it says. This one seems endless, and fails past its cut."""
+class _GuardedFile(io.FileIO):
+    """Seems endless and fails past its cut, because HDF5 refuses a file that is shorter than it says."""
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
         return super().seek(_ENDLESS if whence == os.SEEK_END else min(offset, _ENDLESS))
@@ -30,7 +31,19 @@ class _CutFile(io.FileIO):
     def readinto(self, buffer: Any) -> int:
         if (count := super().readinto(buffer)) < len(buffer):
             raise OSError("the file is truncated")
+        if bytes(memoryview(buffer)[:4]) == b"GCOL":
+            _check_heap(bytes(memoryview(buffer)))
         return count
+
+
+def _check_heap(heap: bytes) -> None:
+    """HDF5 loops for ever on a heap of strings in which an entry has no size."""
+    position, end = 16, min(len(heap), int.from_bytes(heap[8:16], "little"))
+    while position + 16 <= end:
+        index, size = struct.unpack_from("<H6xQ", heap, position)
+        if size > _ENDLESS or not (index or size):
+            raise ValueError("the file is corrupt: its attributes cannot be read")
+        position += 16 + size + -size % 8 if index else size
 
 
 class Hdf5Recording(ColumnRecording):
@@ -38,8 +51,8 @@ class Hdf5Recording(ColumnRecording):
 
     def __init__(self, path: Path, size: Size | None) -> None:
         super().__init__(path)
-        self._is_cut = False
-        with self._opened() as file:
+        self._is_cut = _is_truncated(path)
+        with self._opened(guarded=True) as file:
             _event_datasets(file)
             attributes = {key.lower(): _attribute(file, key) for key in file.attrs}
             for name in ("width", "height"):
@@ -49,25 +62,16 @@ class Hdf5Recording(ColumnRecording):
         self._set_or_measure_size(size or stated_size(attributes))
 
     @contextmanager
-    def _opened(self) -> Iterator[h5py.File]:
-        if not self._is_cut:
-            try:
-                file = h5py.File(self.path, "r")
-            except OSError as error:
-                if "truncated file" not in str(error):
-                    raise
-                self._is_cut = True
-        if self._is_cut:
-            with _CutFile(self.path) as source, h5py.File(source, "r") as file:
-                yield file
-        else:
-            with file:
-                yield file
+    def _opened(self, guarded: bool) -> Iterator[h5py.File]:
+        with _GuardedFile(self.path) as source, h5py.File(source if guarded else self.path, "r") as file:
+            yield file
 
     def _blocks(self) -> Iterator[Columns]:
-        with self._opened() as file:
+        with self._opened(guarded=self._is_cut) as file:
             datasets = _event_datasets(file)
             count, done = len(datasets["t"][0]), 0
+            if count and not self._is_cut and not _is_written(datasets["t"][0]):
+                raise ValueError(f"the file is corrupt or unfinished: it does not hold its {count} events")
             try:
                 for columns in (
                     _ecf_blocks(datasets["t"][0]) if _uses_ecf(datasets) else _plain_blocks(datasets)
@@ -87,6 +91,16 @@ class Hdf5Recording(ColumnRecording):
 _Datasets = dict[str, tuple[h5py.Dataset, str]]  # by role: a dataset, and the title of the column
 
 
+def _is_truncated(path: Path) -> bool:
+    try:
+        h5py.File(path, "r").close()
+    except OSError as error:
+        if "truncated file" not in str(error):
+            raise
+        return True
+    return False
+
+
 def _attribute(file: h5py.File, key: str) -> str:
     dtype = file.attrs.get_id(key).dtype
     # HDF5 crashes on reading a value whose type is corrupt.
@@ -98,6 +112,7 @@ def _event_datasets(file: h5py.File) -> _Datasets:
     for place in ("CD/events", "events", "/"):
         node = file.get(place)
         titles = list(node if isinstance(node, h5py.Group) else (node is not None and node.dtype.names) or ())
+        titles = [title for title in titles if isinstance(title, str)]  # a corrupt name comes as bytes
         if positions := named_columns(titles):
             is_group = isinstance(node, h5py.Group)
             datasets = {
@@ -108,6 +123,13 @@ def _event_datasets(file: h5py.File) -> _Datasets:
                 raise ValueError(f"the events must be columns of one length, but their shapes are {shapes}")
             return datasets
     raise ValueError("found neither /CD/events nor /events with x, y, t and p")
+
+
+def _is_written(dataset: h5py.Dataset) -> bool:
+    """HDF5 reads whatever was declared but never written as zeros, however much that is."""
+    if dataset.chunks:
+        return dataset.id.get_num_chunks() * dataset.chunks[0] >= len(dataset)
+    return dataset.is_virtual or dataset.id.get_storage_size() > 0
 
 
 def _uses_ecf(datasets: _Datasets) -> bool:
@@ -138,8 +160,6 @@ def _ecf_blocks(dataset: h5py.Dataset) -> Iterator[Columns]:
 
 def _plain_blocks(datasets: _Datasets) -> Iterator[Columns]:
     times, time_title = datasets["t"]
-    if any(len(dataset) and not dataset.id.get_storage_size() for dataset, _ in datasets.values()):
-        raise ValueError("the events were never written")
     first, step, unit_us = 0, BLOCK_EVENTS, None
     while first < len(times):
         try:

@@ -12,6 +12,7 @@ from rosbags import rosbag1
 from rosbags.rosbag2 import CompressionFormat, CompressionMode
 
 from spef_emcc_ros import Events
+from spef_emcc_ros.cli.main import main
 from spef_emcc_ros.cli.recording_options import recording_from
 from spef_emcc_ros.core.camera import GyroSample, Lens
 from spef_emcc_ros.recordings import decompression
@@ -110,7 +111,7 @@ def test_choosing_among_topics(tmp_path):
         with pytest.raises(ValueError, match=r"/left.*/right"):
             open_recording(tmp_path / "two", topic=topic)
     MAKE.write_bag(tmp_path / "none", others)
-    with pytest.raises(ValueError, match=r"no topic holds events.*/lidar"):
+    with pytest.raises(ValueError, match=r"no topic holds any events.*/lidar"):
         open_recording(tmp_path / "none")
 
 
@@ -174,6 +175,8 @@ def test_choosing_among_gyroscopes(tmp_path):
     options = Namespace(size=None, topic=None, imu_topic="/body/imu")
     recording = recording_from(options, tmp_path / "a")
     assert sum(isinstance(item, GyroSample) for item in recording.packets_and_motion()) == 1
+    command = ["detect", str(tmp_path / "a"), "--preset", "moving"]
+    assert (main(command), main([*command, "--imu-topic", "/imu"])) == (1, 0)
 
 
 @pytest.mark.parametrize(

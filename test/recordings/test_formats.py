@@ -136,6 +136,34 @@ def test_archives_that_are_refused(tmp_path, changes, reason):
         read(tmp_path / "a.npz")
 
 
+@pytest.mark.parametrize("chunks", [None, (100,)])
+def test_hdf5_events_that_were_declared_but_never_written(tmp_path, chunks):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_dataset("CD/events", 10**12, records(EVENTS).dtype, chunks=chunks)
+    with pytest.raises(ValueError, match="unfinished"):
+        read(tmp_path / "a.h5", SIZE)
+
+
+def test_a_truncated_hdf5_of_compressed_columns(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        for name in "xypt":
+            file.create_dataset(
+                f"events/{name}", data=records(EVENTS)[name], chunks=(100,), compression="gzip"
+            )
+    (tmp_path / "a.h5").write_bytes((tmp_path / "a.h5").read_bytes()[:-10])
+    with pytest.warns(UserWarning, match="truncated"):
+        assert all_events(open_recording(tmp_path / "a.h5", SIZE)) == EVENTS[:2900]
+
+
+def test_hdf5_attributes_that_were_wiped(tmp_path):
+    path = written(tmp_path, "ecf.hdf5")
+    whole = path.read_bytes()
+    entries = whole.index(b"GCOL") + 16
+    path.write_bytes(whole[:entries] + bytes(64) + whole[entries + 64 :])
+    with pytest.raises(ValueError, match="corrupt"):
+        open_recording(path)
+
+
 def test_prophesee_hdf5_with_another_compression(tmp_path):
     with h5py.File(tmp_path / "a.hdf5", "w") as file:
         file.attrs["geometry"] = np.bytes_("640x480")
