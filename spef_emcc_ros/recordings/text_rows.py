@@ -52,9 +52,15 @@ def is_comment(line: str) -> bool:
 
 
 def delimiter_of(line: str) -> str | None:
-    """The one that yields the most numbers. None stands for runs of spaces."""
-    candidates = [*(delimiter for delimiter in ";\t|," if delimiter in line.strip()), None]
-    return max(candidates, key=lambda delimiter: count_numbers(split_row(line, delimiter)))
+    """The one that yields the most numbers. None stands for runs of spaces, which also occur within cells."""
+    yields: dict[str | None, int] = {
+        delimiter: count_numbers(split_row(line, delimiter))
+        for delimiter in ";\t|,"
+        if delimiter in line.strip()
+    }
+    if max(yields.values(), default=0) < 3:
+        yields[None] = count_numbers(split_row(line, None))
+    return max(yields, key=yields.__getitem__)
 
 
 def count_numbers(cells: list[str]) -> int:

@@ -106,6 +106,12 @@ def test_labels_as_people_save_them(tmp_path, text):
     ]
 
 
+@pytest.mark.parametrize("between", ["\t", " , ", "; "])
+def test_a_class_name_may_hold_spaces_and_numbers(tmp_path, between):
+    (tmp_path / "a.txt").write_text("0.1: " + between.join([*"12345", "DJI Mini 2"]) + "\n")
+    assert read_labels(tmp_path / "a.txt", SIZE).boxes["class_name"] == ["DJI Mini 2"]
+
+
 def test_labels_of_four_to_six_fields_are_clipped(tmp_path):
     text = "0.0: -5, 470, 10, 500\n0.033333: 630, 0, 700, 9, 3\n0.033333: 640, 0, 700, 9, 4, gone\n"
     (tmp_path / "a.txt").write_text(text)
