@@ -49,11 +49,11 @@ _WIDE: list[tuple[Callable[[Params], bool], dict[str, str]]] = [
     (
         lambda start: start.spef.enabled and start.spef.gate == "background",
         {
-            "spef.significance": "2:15:log",
+            "spef.significance": "2:10:log",
             "spef.background_memory_s": "0.5:10:log",
             "spef.foreground_learning": "0.01:0.5:log",
-            "spef.min_background_hz": "0.003:0.3:log",
-            "spef.max_background_hz": "0.5:50:log",
+            "spef.min_background_hz": "0.002:0.1:log",
+            "spef.max_background_hz": "0.5:8:log",
             "spef.surroundings": "true,false",
         },
     ),
@@ -87,8 +87,8 @@ _WIDE: list[tuple[Callable[[Params], bool], dict[str, str]]] = [
         {
             "emcc.min_cluster_events": "2:20:log",
             "emcc.link_ratio": "0:0.6",
-            "emcc.min_evidence": "2:50:log",
-            "emcc.half_score_evidence": "5:500:log",
+            "emcc.min_evidence": "2:15:log",
+            "emcc.half_score_evidence": "10:200:log",
             "emcc.max_flicker": "0.2:1",
             **_BOX_SHAPE,
         },
@@ -96,9 +96,10 @@ _WIDE: list[tuple[Callable[[Params], bool], dict[str, str]]] = [
     (
         lambda start: start.tracker.enabled,
         {
-            "tracker.min_hits": "1:10",
-            "tracker.travel_weight": "0.1:10:log",
-            "tracker.search_regions": "1:10:log",
+            "tracker.min_hits": "2:8",
+            "tracker.travel_weight": "0.3:5:log",
+            "tracker.search_regions": "1:6",
+            "tracker.memory_s": "0.2:3",
         },
     ),
 ]
