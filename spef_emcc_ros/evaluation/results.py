@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import json
-import os
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -18,12 +17,10 @@ _FILE_NAME = "results.json"
 @contextlib.contextmanager
 def results_folder(folder: Path | None, command: str) -> Iterator[Path]:
     """Made before the run, which may take hours, and removed again if the run leaves nothing in it."""
-    if folder is None:
-        stem = f"results/{command}-{time.strftime('%Y%m%d-%H%M%S')}"
-        folder = Path(stem if not Path(stem).exists() else f"{stem}-{os.getpid()}")
+    is_new = folder is None or not folder.exists()
+    folder = folder or _new_folder(f"results/{command}-{time.strftime('%Y%m%d-%H%M%S')}")
     if (folder / _FILE_NAME).exists():
         raise ValueError(f"{folder} already holds results: name another folder with --out")
-    is_new = not folder.exists()
     folder.mkdir(parents=True, exist_ok=True)
     try:
         yield folder
@@ -39,3 +36,16 @@ def to_json(report: dict[str, Any]) -> str:
 def save_report(folder: Path, report: dict[str, Any], text: str) -> None:
     (folder / _FILE_NAME).write_text(to_json(report) + "\n", encoding="utf-8")
     (folder / "results.md").write_text(text + "\n", encoding="utf-8")
+
+
+def _new_folder(stem: str) -> Path:
+    """Runs that start in the same second each get their own."""
+    Path(stem).parent.mkdir(exist_ok=True)
+    folder, attempt = Path(stem), 1
+    while True:
+        try:
+            folder.mkdir()
+            return folder
+        except FileExistsError:
+            attempt += 1
+            folder = Path(f"{stem}-{attempt}")

@@ -79,10 +79,10 @@ def test_a_comparison_saves_its_table_plot_and_parameters(command, fred, tmp_pat
 
 
 def test_text_is_printed_and_results_are_saved_unasked(command, fred, capsys):
-    for _ in range(2):
+    for _ in range(3):
         assert main(["evaluate", str(fred / "0"), *PAPER]) == 0
     assert "| pooled" in capsys.readouterr().out
-    assert len(list(Path("results").glob("evaluate-*/results.json"))) == 2
+    assert len(list(Path("results").glob("evaluate-*/results.json"))) == 3
 
 
 def test_a_recording_of_ones_own_takes_a_label_file(command, refusal, fred):
