@@ -47,6 +47,7 @@ DEVELOPMENT = [
     "evt3",
     "faery",
     "hypothesis",
+    "motpy",
     "pillow",
     "pycocotools",
     "pytest",

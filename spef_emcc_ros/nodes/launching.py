@@ -112,7 +112,7 @@ def _node(context: LaunchContext, executable: str, parameters: list[Any], on_exi
         parameters=[*parameters, *([{"use_sim_time": True}] if _flag(context, "use_sim_time") else [])],
         remappings=[(topic, given[argument]) for topic, argument in topics.items()],
         output="screen",
-        on_exit=list(on_exit),
+        on_exit=list(on_exit) or None,
     )
 
 

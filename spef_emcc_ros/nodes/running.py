@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import gc
 import signal
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import rclpy
 from rclpy.clock import Clock, ClockType
@@ -14,7 +15,8 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rclpy.timer import Timer
 
-_stopping = False
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_REPEAT_S = 0.2
 
 
 def steady_timer(node: Node, period_s: float, callback: Callable[[], None]) -> Timer:
@@ -24,41 +26,56 @@ def steady_timer(node: Node, period_s: float, callback: Callable[[], None]) -> T
 
 def run(make_nodes: Callable[[], Sequence[Node]], until: Callable[..., bool] = lambda *_: False) -> int:
     """Spin until SIGINT or SIGTERM or `until(*nodes)`, and return 0; 1 for a bad parameter or file."""
+    stop = _StopSignal()
+    nodes: Sequence[Node] = ()
     try:
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, _stop)
-        # rclpy's own handlers would end the context under a running callback.
-        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        with stop.interrupting():
+            # rclpy's own handlers would end the context under a running callback.
+            rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+            nodes = make_nodes()
         executor = SingleThreadedExecutor()
-        nodes = make_nodes()
         for node in nodes:
             executor.add_node(node)
         gc.freeze()  # a full collection of numba's objects would stall the stream for tens of milliseconds
-        while not _stopping and not until(*nodes):
+        while not stop.received and not until(*nodes):
             executor.spin_once()  # every node has a timer, so Python gets to see a signal
+    except (ValueError, OSError, ImportError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
     except KeyboardInterrupt:
         pass
-    except (ValueError, OSError, ImportError) as error:
-        if not _stopping:
-            print(f"error: {error}", file=sys.stderr)
-            return 1
-    except Exception:
-        if not _stopping:  # compiled code that is interrupted raises other errors
-            raise
     finally:
-        _ignore_signals()
+        for number in _STOP_SIGNALS:
+            signal.signal(number, signal.SIG_IGN)  # under `ros2 launch`, Ctrl-C arrives twice
+        for node in nodes:
+            node.destroy_node()
         rclpy.try_shutdown()
     return 0
 
 
-def _stop(*_: object) -> None:
-    global _stopping
-    _stopping = True  # in case the exception is swallowed, as it is inside numba's compiler
-    _ignore_signals()
-    raise KeyboardInterrupt
+class _StopSignal:
+    def __init__(self) -> None:
+        self.received = self._interrupts = False
+        for number in (*_STOP_SIGNALS, signal.SIGALRM):
+            signal.signal(number, self._on_signal)
 
+    @contextlib.contextmanager
+    def interrupting(self) -> Iterator[None]:
+        """Within this block, which may compile for a minute, the signal raises KeyboardInterrupt."""
+        self._interrupts = True
+        try:
+            yield
+        except Exception:
+            if not self.received:  # compiled code that is interrupted raises other errors
+                raise
+        finally:
+            self._interrupts = False
+            signal.setitimer(signal.ITIMER_REAL, 0)
 
-def _ignore_signals() -> None:
-    """Under `ros2 launch`, Ctrl-C arrives twice."""
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.SIG_IGN)
+    def _on_signal(self, *_: object) -> None:
+        self.received = True
+        if self._interrupts:
+            # numba's compiler swallows an exception in its callbacks, so try until one gets through.
+            sys.unraisablehook = lambda _: None
+            signal.setitimer(signal.ITIMER_REAL, _REPEAT_S)
+            raise KeyboardInterrupt

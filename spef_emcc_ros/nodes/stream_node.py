@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import time
 from collections.abc import Collection
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
+from rclpy.logging import get_logger
 from rclpy.node import Node
 
 from spef_emcc_ros.codecs.packets import compile_decoders
@@ -26,6 +28,13 @@ from spef_emcc_ros.nodes.window_stream import WindowStream
 
 _TICK_S = 0.05
 _TICKS_A_WATCH, _TICKS_A_REPORT = 4, 20
+
+
+@functools.cache
+def _load_kernels() -> None:
+    get_logger("spef_emcc_ros").info("Loading the kernels; the first start on a machine compiles them")
+    compile_kernels()
+    compile_decoders()
 
 
 class StreamNode(Node):
@@ -49,9 +58,7 @@ class StreamNode(Node):
         self._topic: EventTopic | None = None
         self._ticks = self._quiet_ticks = 0
         self._is_flushed = True
-        self.get_logger().info("Loading the kernels; the first start on a machine compiles them")
-        compile_kernels()
-        compile_decoders()
+        _load_kernels()
         steady_timer(self, _TICK_S, self._tick)
 
     @property
@@ -100,7 +107,7 @@ class StreamNode(Node):
         packets = filter(None, map(self._read, messages))
         self._health.count("shed_events", sum(len(packet.events) for packet in packets))
         # Empty windows for the gap would claim that nothing moved in it.
-        self._deliver(self._stream.restart())
+        self._deliver(self._stream.skip())
 
     def _read(self, message: Any) -> Packet | None:
         assert self._topic is not None

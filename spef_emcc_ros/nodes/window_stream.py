@@ -57,18 +57,24 @@ class WindowStream:
         return closed
 
     def flush(self) -> list[StampedWindow]:
-        return [self._stamped(window) for window in self._spef.flush()] if self._spef else []
+        return self._close_by(Spef.flush)
 
     def restart(self) -> list[StampedWindow]:
-        """Close the open window; no empty ones are reported between it and the next event."""
-        closed = [self._stamped(window) for window in self._spef.restart()] if self._spef else []
+        closed = self._close_by(Spef.restart)
         self.clock = ClockOffset()
         return closed
+
+    def skip(self) -> list[StampedWindow]:
+        """Close the open window; no empty ones are reported between it and the next event."""
+        return self._close_by(Spef.skip)
 
     def count_faults(self) -> None:
         for name, total in vars(self._spef.faults).items() if self._spef else ():
             self._health.count(name, total - self._counted_faults.get(name, 0))
             self._counted_faults[name] = total
+
+    def _close_by(self, action: Callable[[Spef], list[Window]]) -> list[StampedWindow]:
+        return [self._stamped(window) for window in action(self._spef)] if self._spef else []
 
     def _stamped(self, window: Window, offset_ns: int | None = None) -> StampedWindow:
         assert self._spef is not None

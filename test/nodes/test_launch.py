@@ -67,12 +67,16 @@ def test_camera(graph, launch, tmp_path, composed):
     file.write_text("/**:\n  ros__parameters:\n    preset: paper\n    emcc.box_margin_px: 20\n")
     inbox = Inbox(graph, topic="front/detections")
     camera = Camera(graph, topic="/event_camera/events", qos=BEST_EFFORT)
-    launch("camera.launch.py", namespace="front", composed=composed, params_file=file, use_sim_time=True)
+    process = launch(
+        "camera.launch.py", namespace="front", composed=composed, params_file=file, use_sim_time=True
+    )
     stream_until(graph, camera, lambda: any(map(shows_blob, inbox)))
     detection = next(filter(shows_blob, inbox)).detections[0]
     assert detection.bbox.size_x > 55
     assert detection.id == ""  # the file's preset, which has no tracker
     assert graph.node.count_subscribers("/clock") == 2
+    os.killpg(process.pid, signal.SIGINT)
+    assert process.wait(60) == 0
 
 
 def test_replay_ends_by_itself(graph, launch, tmp_path):

@@ -142,3 +142,13 @@ def test_only_misspelt_names_are_reported_and_ctrl_c_exits_with_0(graph, tmp_pat
 def test_a_bad_start_is_one_line_and_status_1(graph, tmp_path, module, parameters, reason):
     assert start_logged(graph, module, tmp_path / "log", **parameters).wait(120) == 1
     assert (tmp_path / "log").read_text() == f"error: {reason}\n"
+
+
+def test_ctrl_c_while_compiling_exits_with_0(graph, tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    process = start_logged(graph, "spef_node", tmp_path / "log")
+    graph.wait_for(lambda: any((tmp_path / "cache").rglob("*.nbc")), "the first kernel")
+    process.send_signal(signal.SIGINT)
+    assert process.wait(120) == 0
+    assert "Listening" not in (tmp_path / "log").read_text()
+    assert "Traceback" not in (tmp_path / "log").read_text()
