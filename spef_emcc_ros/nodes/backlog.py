@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -30,7 +31,7 @@ def take_waiting(subscription: Subscription) -> Iterator[tuple[Any, int]]:
 
 
 class Backlog:
-    """`process(message)` says whether it closed a window. `shed(messages)` gets those that are dropped."""
+    """`process(message)` says whether it closed a window. `shed(message)` gets each one that is dropped."""
 
     def __init__(
         self,
@@ -38,7 +39,7 @@ class Backlog:
         settings: Settings,
         health: Health,
         process: Callable[[Any], bool],
-        shed: Callable[[list[Any]], None],
+        shed: Callable[[Any], None],
     ) -> None:
         self._settings, self._health, self._process, self._shed = settings, health, process, shed
         self._waiting: deque[tuple[Any, int]] = deque()
@@ -50,19 +51,27 @@ class Backlog:
         self._waiting.clear()
 
     def on_message(self, message: Any) -> None:
-        later = list(take_waiting(self._subscription)) if self._subscription else []
+        later = take_waiting(self._subscription) if self._subscription else iter(())
+        second = list(itertools.islice(later, 1))
         # Humble's callbacks are not told when a message came, but it was before the next one.
-        self._waiting.extend([(message, later[0][1] if later else time.time_ns()), *later])
+        first = message, second[0][1] if second else time.time_ns()
+        for taken in itertools.chain([first], second, later):
+            self._waiting.append(taken)
+            self._shed_if_late()  # as they are taken, so that stale ones never pile up
         self._work()
 
     def _work(self) -> None:
         end_of_turn = time.monotonic() + _TURN_S
         while self._waiting:
-            lag_s = (time.time_ns() - self._waiting[0][1]) / 1e9
-            self._health.waited(lag_s)
-            if lag_s > self._settings["max_lag_s"] and len(self._waiting) > 1:
-                self._shed([self._waiting.popleft()[0] for _ in range(len(self._waiting) - 1)])
+            self._shed_if_late()
             if self._process(self._waiting.popleft()[0]) or time.monotonic() > end_of_turn:
                 break
         if self._waiting:
             self._more_work.trigger()
+
+    def _shed_if_late(self) -> None:
+        lag_s = (time.time_ns() - self._waiting[0][1]) / 1e9
+        self._health.waited(lag_s)
+        if lag_s > self._settings["max_lag_s"]:
+            while len(self._waiting) > 1:
+                self._shed(self._waiting.popleft()[0])

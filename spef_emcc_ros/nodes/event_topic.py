@@ -112,7 +112,6 @@ class EventTopic:
                 self._topic,
                 self._backlog.on_message,
                 QoSProfile(depth=self._settings["input_depth"], reliability=reliability),
-                event_callbacks=_no_event_callbacks(),
                 raw=self.type_name != CLOUD_TYPE,
             )
         except RuntimeError as error:
@@ -137,14 +136,3 @@ def _message_class(type_name: str) -> type:
             f"reading {type_name} needs the message package {package}: install it, or build it in your "
             f"workspace (with ROS from wheels: spef-emcc build-messages {package}), and restart this node"
         ) from None
-
-
-def _no_event_callbacks() -> Any:
-    """`watch` reports a QoS mismatch, with advice, so rclpy need not."""
-    try:
-        from rclpy.event_handler import SubscriptionEventCallbacks
-    except ImportError:  # Humble
-        return importlib.import_module("rclpy.qos_event").SubscriptionEventCallbacks(
-            use_default_callbacks=False
-        )
-    return SubscriptionEventCallbacks(use_default_callbacks=False)

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spef_emcc_ros.codecs.buffers import whole_words
 from spef_emcc_ros.codecs.cdr import ARRAY_TYPES, PACKET_TYPES, parse_event_array, parse_event_packet
+from spef_emcc_ros.codecs.evt3 import _count_events
 from spef_emcc_ros.codecs.packets import PacketDecoder
 from spef_emcc_ros.codecs.point_cloud import cloud_events
 from spef_emcc_ros.core.events import Events, check_sensor_size
@@ -55,6 +57,17 @@ class MessageReader:
             self._decoder = None
             raise ValueError("its times leap back and forth, as in random bytes")
         return packet
+
+    def skip(self, type_name: str, message: Any) -> int:
+        """Count the events of a message that is shed. The decoder takes it for a lost one."""
+        try:
+            if type_name in PACKET_TYPES and (packet := parse_event_packet(message)).encoding == "evt3":
+                self._follow(packet.seq)
+                # Under overload there is no time even to decode.
+                return _count_events(whole_words(packet.data, np.uint16, packet.is_bigendian))
+            return len(self.read(type_name, message).events)
+        except ValueError:
+            return 0
 
     def _read_packet(self, raw: bytes) -> Packet:
         packet = parse_event_packet(raw)

@@ -10,12 +10,12 @@ from typing import Any
 
 from event_camera_msgs.msg import EventPacket
 from rclpy.duration import Duration
-from rclpy.node import Node
 from sensor_msgs.msg import CameraInfo, Imu
 
 from spef_emcc_ros.codecs.packetiser import Payload, payloads
 from spef_emcc_ros.core.camera import GyroSample, Lens
 from spef_emcc_ros.core.events import Events
+from spef_emcc_ros.nodes.lean_node import LeanNode
 from spef_emcc_ros.nodes.messages import camera_info_message, imu_message, make_header, packet_message
 from spef_emcc_ros.nodes.parameters import Settings
 from spef_emcc_ros.nodes.running import run, steady_timer
@@ -32,7 +32,7 @@ _GYRO_LEAD_US = 20_000  # so that a window's last sample never comes after the p
 _CAMERA_INFO_PERIOD_US = 100_000
 
 
-class PlayerNode(Node):
+class PlayerNode(LeanNode):
     """Starts once `events` has a subscriber. Takes the keyword arguments of `rclpy.node.Node`."""
 
     def __init__(self, node_name: str = "player_node", **node_arguments: Any) -> None:

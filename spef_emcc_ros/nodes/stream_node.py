@@ -10,7 +10,6 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.logging import get_logger
-from rclpy.node import Node
 
 from spef_emcc_ros.codecs.packets import compile_decoders
 from spef_emcc_ros.core.params import Params, SpefParams
@@ -20,6 +19,7 @@ from spef_emcc_ros.nodes.backlog import Backlog
 from spef_emcc_ros.nodes.clouds import StampedWindow
 from spef_emcc_ros.nodes.event_topic import EventTopic
 from spef_emcc_ros.nodes.health import Health
+from spef_emcc_ros.nodes.lean_node import LeanNode
 from spef_emcc_ros.nodes.message_reader import MessageReader, Packet
 from spef_emcc_ros.nodes.parameters import DetectorParameters, Settings
 from spef_emcc_ros.nodes.running import steady_timer
@@ -37,7 +37,7 @@ def _load_kernels() -> None:
     compile_decoders()
 
 
-class StreamNode(Node):
+class StreamNode(LeanNode):
     """Subclasses finish their own set-up, then call `_listen`."""
 
     def __init__(
@@ -57,7 +57,7 @@ class StreamNode(Node):
         )
         self._topic: EventTopic | None = None
         self._ticks = self._quiet_ticks = 0
-        self._is_flushed = True
+        self._is_flushed, self._has_shed = True, False
         _load_kernels()
         steady_timer(self, _TICK_S, self._tick)
 
@@ -91,6 +91,11 @@ class StreamNode(Node):
         return self._stream.push(packet)
 
     def _process(self, message: Any) -> bool:
+        if self._has_shed:
+            self._has_shed = False
+            self._deliver(
+                self._stream.skip()
+            )  # empty windows for the gap would claim that nothing moved in it
         started = time.perf_counter()
         packet = self._read(message)
         decoded = time.perf_counter()
@@ -102,12 +107,17 @@ class StreamNode(Node):
         self._deliver(windows)
         return bool(windows)
 
-    def _shed(self, messages: list[Any]) -> None:
-        self._health.count("shed_messages", len(messages))
-        packets = filter(None, map(self._read, messages))
-        self._health.count("shed_events", sum(len(packet.events) for packet in packets))
-        # Empty windows for the gap would claim that nothing moved in it.
-        self._deliver(self._stream.skip())
+    def _shed(self, message: Any) -> None:
+        assert self._topic is not None
+        count = self._reader.skip(self._topic.type_name, message)
+        for name, amount in (
+            ("messages", 1),
+            ("shed_messages", 1),
+            ("input_events", count),
+            ("shed_events", count),
+        ):
+            self._health.count(name, amount)
+        self._quiet_ticks, self._has_shed = 0, True
 
     def _read(self, message: Any) -> Packet | None:
         assert self._topic is not None
