@@ -4,6 +4,7 @@ The names below are the whole public Python API; the submodules are internal.
 """
 
 from spef_emcc_ros.core.boxes import Box
+from spef_emcc_ros.core.camera import GyroSample, Lens
 from spef_emcc_ros.core.detector import Detections, Detector
 from spef_emcc_ros.core.emcc import Emcc
 from spef_emcc_ros.core.events import Events
@@ -17,6 +18,8 @@ __all__ = [
     "Detector",
     "Emcc",
     "Events",
+    "GyroSample",
+    "Lens",
     "Params",
     "Spef",
     "Window",

@@ -13,12 +13,15 @@ import numpy as np
 from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.jit import kernel
 from spef_emcc_ros.core.params import SpefParams
+from spef_emcc_ros.core.regions import locate, mark_positive, marked_indices, sum_neighbourhoods
 
 _BORDER = 4  # empty regions around the grid; also the distance at which surroundings are sampled
 _TOLERANCE = 1.3  # the background may exceed its estimate by this factor without any evidence
 _MIN_PIXELS = 2
 _FOREGROUND_EVIDENCE = 8.0
+_FOREGROUND_MEMORY_S = 0.5
 _FIRST_WINDOWS = 2  # too young to have a background: their surroundings count in full
+_MAX_SURGE = 3.0  # surroundings busier than this many times the usual are an object, not a gust of clutter
 _GLARE_MEMORY_S = 0.7
 _GLARE_OFF_WEIGHT = 4  # a few OFF events are enough to tell an object from glare
 _LEVEL_BLOCKS = 8
@@ -28,16 +31,15 @@ class BackgroundGate:
     def __init__(self, width: int, height: int, side: int, params: SpefParams) -> None:
         self._width, self._area = width, 9 * side * side
         rows, columns = math.ceil(height / side) + 2 * _BORDER, math.ceil(width / side) + 2 * _BORDER
-        self._region_of_x = (np.arange(width) // side + _BORDER).astype(np.uint32)
-        self._region_of_y = ((np.arange(height) // side + _BORDER) * columns).astype(np.uint32)
         self._columns = columns
+        self._grid = side, columns, _BORDER * columns + _BORDER
         self._fired = np.zeros(width * height // 32 + 1, np.uint32)  # a bit for each pixel
         # The first index is the polarity, the second the region.
-        self._own_counts, self._counts, self._background, self._evidence = (
-            np.zeros((2, rows * columns), np.float32) for _ in range(4)
-        )
+        self._own_counts = np.zeros((2, rows * columns), np.int32)
+        self._counts, self._background, self._evidence = np.zeros((3, 2, rows * columns), np.float32)
         self._glare = np.zeros(rows * columns, np.float32)
         self._total_evidence = np.zeros(rows * columns, np.float32)
+        self._recent_evidence = np.zeros(rows * columns, np.float32)
         self._age = 0
         self.retune(params)
 
@@ -45,16 +47,8 @@ class BackgroundGate:
         self._params = params
 
     def observe(self, events: Events) -> None:
-        _count_pixels(
-            events.x,
-            events.y,
-            events.p,
-            self._width,
-            self._region_of_x,
-            self._region_of_y,
-            self._fired,
-            self._own_counts,
-        )
+        regions = locate(events.x, events.y, *self._grid)
+        _count_pixels(events.x, events.y, events.p, regions, self._width, self._fired, self._own_counts)
 
     def decide(self, events: Events, start_us: int, end_us: int) -> tuple[np.ndarray, np.ndarray]:
         """The indices of the window's accepted events, and the evidence that each carries."""
@@ -62,31 +56,36 @@ class BackgroundGate:
             return np.empty(0, np.uint32), np.empty(0, np.float32)
         params, seconds = self._params, (end_us - start_us) / 1e6
         for polarity in range(2):
-            _sum_neighbourhoods(self._own_counts[polarity], self._columns, self._counts[polarity])
+            sum_neighbourhoods(self._own_counts[polarity], self._columns, self._counts[polarity])
         # The median block follows a change of the whole view at once, such as a light switched on.
         blocks = _block_means(self._counts, self._columns)
         level = np.sort(blocks)[:, blocks.shape[1] // 2]
         floor = np.maximum(level, params.min_background_hz * seconds * self._area)
         ceiling = np.maximum(2 * level, params.max_background_hz * seconds * self._area)
-        surround_cap = ceiling * params.surroundings * (1.0 if self._age < _FIRST_WINDOWS else 0.5)
+        surround_cap = ceiling * params.surroundings
+        surge = np.inf if self._age < _FIRST_WINDOWS else _MAX_SURGE
 
         state = self._counts, self._background, self._glare, self._total_evidence
-        _screen(*state, floor)
-        _weigh(*state, floor, surround_cap, self._columns, params.significance, self._evidence)
-        accepted, evidence = _accept(
-            events.x,
-            events.y,
-            events.p,
-            self._width,
-            self._region_of_x,
-            self._region_of_y,
-            self._total_evidence,
-            self._evidence,
-            self._fired,
+        _screen(self._counts, self._background, self._total_evidence, floor)
+        _weigh(*state, floor, surround_cap, surge, self._columns, params.significance, self._evidence)
+        regions = locate(events.x, events.y, *self._grid)
+        accepted = marked_indices(mark_positive(regions, self._total_evidence))
+        evidence = _carry_evidence(
+            events.x, events.y, events.p, regions, accepted, self._width, self._evidence, self._fired
         )
         self._age += 1
         rate = min(1.0, max(1 / self._age, seconds / params.background_memory_s))
-        _learn(*state, ceiling, rate, rate * params.foreground_learning, min(1.0, seconds / _GLARE_MEMORY_S))
+        fading = math.exp(-seconds / _FOREGROUND_MEMORY_S)
+        glare_rate = min(1.0, seconds / _GLARE_MEMORY_S)
+        _learn(
+            *state,
+            self._recent_evidence,
+            fading,
+            ceiling,
+            rate,
+            rate * params.foreground_learning,
+            glare_rate,
+        )
         self._own_counts.fill(0)
         self._fired.fill(0)
         return accepted, evidence
@@ -97,30 +96,20 @@ def _count_pixels(
     x: np.ndarray,
     y: np.ndarray,
     p: np.ndarray,
+    regions: np.ndarray,
     width: int,
-    region_of_x: np.ndarray,
-    region_of_y: np.ndarray,
     fired: np.ndarray,
     counts: np.ndarray,
 ) -> None:
+    pixels, slots, flat = np.empty(len(x), np.uint32), np.empty(len(x), np.uint32), counts.reshape(-1)
     for i in range(len(x)):
-        pixel = np.uint32(y[i] * width + x[i])
+        pixels[i] = y[i] * width + x[i]
+        slots[i] = regions[i] + (p[i] != 0) * counts.shape[1]
+    for i in range(len(x)):
+        pixel, slot = pixels[i], slots[i]
         word, bit = np.uint32(pixel >> 5), pixel & 31
-        before = fired[word]
-        fired[word] = before | 1 << bit
-        counts[np.uint32(p[i] != 0), region_of_y[y[i]] + region_of_x[x[i]]] += np.float32(~before >> bit & 1)
-
-
-@kernel
-def _sum_neighbourhoods(own: np.ndarray, columns: int, sums: np.ndarray) -> None:
-    """3x3 sums of a flattened grid. Its empty border keeps the rows apart."""
-    above, middle, below = own[: -2 * columns], own[columns:-columns], own[2 * columns :]
-    strips = np.empty(len(middle), np.float32)
-    for i in range(len(strips)):
-        strips[i] = above[i] + middle[i] + below[i]
-    centre, right, inner = strips[1:], strips[2:], sums[columns + 1 :]
-    for i in range(len(right)):
-        inner[i] = strips[i] + centre[i] + right[i]
+        before, count = fired[word], flat[slot]
+        fired[word], flat[slot] = before | 1 << bit, count + (~before >> bit & 1)
 
 
 @kernel
@@ -144,16 +133,14 @@ def _block_means(counts: np.ndarray, columns: int) -> np.ndarray:
 
 
 @kernel
-def _screen(
-    counts: np.ndarray, background: np.ndarray, glare: np.ndarray, bound: np.ndarray, floor: np.ndarray
-) -> None:
+def _screen(counts: np.ndarray, background: np.ndarray, bound: np.ndarray, floor: np.ndarray) -> None:
     """An upper bound on each region's evidence. It needs no logarithm, so it runs in vector registers."""
     off_floor, on_floor, tolerance = np.float32(floor[0]), np.float32(floor[1]), np.float32(_TOLERANCE)
     zero, half = np.float32(0), np.float32(0.5)
     off, on, usual_off, usual_on = counts[0], counts[1], background[0], background[1]
     for i in range(len(bound)):
         off_mean = tolerance * max(usual_off[i], off_floor)
-        on_mean = tolerance * max(usual_on[i], glare[i], on_floor)
+        on_mean = tolerance * max(usual_on[i], on_floor)
         off_excess, on_excess = max(off[i] - off_mean, zero), max(on[i] - on_mean, zero)
         estimate = half * (off_excess * off_excess / off_mean + on_excess * on_excess / on_mean)
         bound[i] = estimate if off[i] + on[i] >= _MIN_PIXELS else zero
@@ -167,6 +154,7 @@ def _weigh(
     total: np.ndarray,
     floor: np.ndarray,
     surround_cap: np.ndarray,
+    surge: float,
     columns: int,
     significance: float,
     evidence: np.ndarray,
@@ -179,13 +167,18 @@ def _weigh(
         region = np.uint32(i)
         ratio = 0.0
         if total[region] >= significance:
+            off_around, on_around = -counts[0, region], -counts[1, region]
+            for row in (i - _BORDER * columns, i, i + _BORDER * columns):
+                for near in (row - _BORDER, row, row + _BORDER):
+                    off_around += counts[0, np.uint32(near)]
+                    on_around += counts[1, np.uint32(near)]
+            may_be_glare = _GLARE_OFF_WEIGHT * off_around <= on_around + counts[1, region]
             for polarity in range(2):
-                around = -counts[polarity, region]
-                for row in (i - _BORDER * columns, i, i + _BORDER * columns):
-                    for near in (row - _BORDER, row, row + _BORDER):
-                        around += counts[polarity, np.uint32(near)]
-                usual = max(background[polarity, region], polarity * glare[region], floor[polarity])
-                mean = _TOLERANCE * max(usual, min(around / 8, surround_cap[polarity]))
+                around = on_around if polarity else off_around
+                usual = max(
+                    background[polarity, region], polarity * may_be_glare * glare[region], floor[polarity]
+                )
+                mean = _TOLERANCE * max(usual, min(around / 8, surround_cap[polarity], surge * usual))
                 count = counts[polarity, region]
                 each = math.log(count / mean) - 1 + mean / count if count > mean else 0.0
                 evidence[polarity, region] = each
@@ -194,32 +187,27 @@ def _weigh(
 
 
 @kernel
-def _accept(
+def _carry_evidence(
     x: np.ndarray,
     y: np.ndarray,
     p: np.ndarray,
+    regions: np.ndarray,
+    accepted: np.ndarray,
     width: int,
-    region_of_x: np.ndarray,
-    region_of_y: np.ndarray,
-    total: np.ndarray,
     evidence: np.ndarray,
     fired: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Every event of a significant region. Only a pixel's first event carries evidence."""
-    accepted = np.empty(len(x) + 1, np.uint32)
-    count = 0
-    for i in range(len(x)):
-        accepted[np.uint64(count)] = i
-        count += total[region_of_y[y[i]] + region_of_x[x[i]]] > 0
-    carried = np.empty(count, np.float32)
-    for k in range(count):
+) -> np.ndarray:
+    """Only a pixel's first event carries evidence, as only that one was counted."""
+    carried, pixels = np.empty(len(accepted), np.float32), np.empty(len(accepted), np.uint32)
+    for k in range(len(accepted)):
         i = accepted[k]
-        pixel = np.uint32(y[i] * width + x[i])
-        word, bit = np.uint32(pixel >> 5), pixel & 31
-        own = evidence[np.uint32(p[i] != 0), region_of_y[y[i]] + region_of_x[x[i]]]
-        carried[k] = own * np.float32(fired[word] >> bit & 1)
-        fired[word] &= ~(1 << bit)
-    return accepted[:count], carried
+        carried[k], pixels[k] = evidence[np.uint32(p[i] != 0), regions[i]], y[i] * width + x[i]
+    for k in range(len(accepted)):
+        word, bit = np.uint32(pixels[k] >> 5), pixels[k] & 31
+        before = fired[word]
+        carried[k] *= np.float32(before >> bit & 1)
+        fired[word] = before & ~(1 << bit)
+    return carried
 
 
 @kernel
@@ -228,6 +216,8 @@ def _learn(
     background: np.ndarray,
     glare: np.ndarray,
     total: np.ndarray,
+    recent: np.ndarray,
+    fading: float,
     ceiling: np.ndarray,
     rate: float,
     foreground_rate: float,
@@ -238,10 +228,13 @@ def _learn(
     Glare has no ceiling: no object gets brighter for ever, so a lasting excess of ON events is not one.
     """
     fast, slow, tiny = np.float32(rate), np.float32(foreground_rate), np.float32(1e-9)
+    # An object stays foreground through a weak window, or each one would teach the gate to miss the next.
+    for i in range(len(total)):
+        recent[i] = max(total[i], recent[i] * np.float32(fading), tiny)
     for polarity in range(2):
         count, usual, top = counts[polarity], background[polarity], np.float32(ceiling[polarity])
         for i in range(len(total)):
-            foreground = total[i] >= _FOREGROUND_EVIDENCE
+            foreground = recent[i] >= _FOREGROUND_EVIDENCE
             target = min(count[i], top) if foreground else count[i]
             # `tiny` keeps a silent region from decaying into subnormal numbers, which are slow.
             usual[i] += (slow if foreground else fast) * (target + tiny - usual[i])

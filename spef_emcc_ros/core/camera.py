@@ -5,7 +5,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 DISTORTION_MODELS = ("plumb_bob", "rational_polynomial", "equidistant")
+_ITERATIONS = 30
+_MAX_FISHEYE_ANGLE = 2.0  # rad from the axis
 
 
 @dataclass(frozen=True)
@@ -37,3 +41,37 @@ class Lens:
             )
         if any(self.distortion) and self.model not in DISTORTION_MODELS:
             raise ValueError(f"distortion model '{self.model}' is not one of {', '.join(DISTORTION_MODELS)}")
+
+    def rays(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Unit vectors in the optical frame (x right, y down, z ahead) of the light that reaches pixels."""
+        u, v = (x - self.cx) / self.fx, (y - self.cy) / self.fy
+        if self.model == "equidistant":
+            radius = np.maximum(np.hypot(u, v), 1e-12)
+            angle = _fisheye_angle(radius, (*self.distortion, 0, 0, 0, 0)[:4])
+            return np.stack([u / radius * np.sin(angle), v / radius * np.sin(angle), np.cos(angle)], -1)
+        u, v = _undistort(u, v, (*self.distortion, *[0] * 8)[:8])
+        rays = np.stack([u, v, np.ones_like(u)], -1)
+        return rays / np.linalg.norm(rays, axis=-1, keepdims=True)
+
+
+def _undistort(
+    u: np.ndarray, v: np.ndarray, coefficients: tuple[float, ...]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Invert OpenCV's radial and tangential model by fixed-point iteration."""
+    k1, k2, p1, p2, k3, k4, k5, k6 = coefficients
+    x, y = u, v
+    for _ in range(_ITERATIONS if any(coefficients) else 0):
+        r2 = x * x + y * y
+        radial = (1 + r2 * (k1 + r2 * (k2 + r2 * k3))) / (1 + r2 * (k4 + r2 * (k5 + r2 * k6)))
+        radial = np.maximum(radial, 0.2)  # a fitted polynomial may fold over in the corners
+        x, y = (
+            np.clip((u - 2 * p1 * x * y - p2 * (r2 + 2 * x * x)) / radial, -10, 10),
+            np.clip((v - 2 * p2 * x * y - p1 * (r2 + 2 * y * y)) / radial, -10, 10),
+        )
+    return x, y
+
+
+def _fisheye_angle(radius: np.ndarray, coefficients: tuple[float, ...]) -> np.ndarray:
+    angles = np.linspace(0, _MAX_FISHEYE_ANGLE, 2048)
+    radii = angles * np.polynomial.polynomial.polyval(angles**2, (1, *coefficients))
+    return np.interp(radius, np.maximum.accumulate(radii), angles)

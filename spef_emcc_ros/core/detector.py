@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from spef_emcc_ros.core.boxes import Box
+from spef_emcc_ros.core.camera import GyroSample, Lens
+from spef_emcc_ros.core.ego_motion import EgoMotion
 from spef_emcc_ros.core.emcc import Emcc
 from spef_emcc_ros.core.events import Events, check_sensor_size
 from spef_emcc_ros.core.params import Params
@@ -55,6 +57,16 @@ class Detector:
     def __init__(self, width: int, height: int, params: Params, *, keep_input: bool = False) -> None:
         self.spef = Spef(width, height, params.spef, keep_input=keep_input)
         self._finder = BoxFinder(width, height, params)
+        if params.motion.enabled:
+            self.spef.ego_motion = EgoMotion(width, height, params.motion)
+
+    def add_motion(self, item: GyroSample | Lens) -> None:
+        """Give the lens once, and each gyroscope sample before the packet that closes its window."""
+        if self.spef.ego_motion is None:
+            raise ValueError(
+                "motion data is of no use while motion.enabled is false; try the preset 'moving'"
+            )
+        self.spef.ego_motion.add(item)
 
     def push(self, events: Events) -> list[Detections]:
         """Add a packet, and return one result for each window that it closed."""

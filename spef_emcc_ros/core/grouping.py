@@ -5,8 +5,6 @@ Bounds are rows (x_low, y_low, x_high, y_high) of event coordinates.
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from spef_emcc_ros.core.events import Events
@@ -16,6 +14,7 @@ from spef_emcc_ros.core.ordering import find_root
 from spef_emcc_ros.core.params import EmccParams
 
 _PLAIN_EVIDENCE = 2.0  # of an event that another filter passed
+_FEW_OBJECTS = 3
 _DEBRIS_SHARE = 0.02  # a cluster this much weaker than an object beside it is its trail
 
 
@@ -32,10 +31,17 @@ def group_clusters(
     if params.max_flicker < 1:
         alive[flickering_clusters(events, labels, sizes, params.max_flicker)] = False
     parent = np.arange(count + 1)
-    while _merge_neighbours(
-        np.argsort(bounds[:, 0], kind="stable"), bounds, evidence, alive, parent, region_px, params.link_ratio
-    ):
-        pass
+
+    def merge(ratio: float) -> None:
+        while _merge_neighbours(np.argsort(bounds[:, 0]), bounds, evidence, alive, parent, region_px, ratio):
+            pass
+
+    merge(0.0)
+    # Among many equals a neighbour is another object, and a wide reach would chain them all into one.
+    strengths = evidence[alive]
+    if len(strengths) > 1:
+        equals = strengths.sum() ** 2 / max(strengths @ strengths, 1e-12)
+        merge(params.link_ratio * (_FEW_OBJECTS / max(equals, _FEW_OBJECTS)) ** 2)
     objects = np.flatnonzero(_without_debris(bounds, evidence, alive, params.min_evidence))
     low, high = params.box_percentile_low / 100, params.box_percentile_high / 100
     return _fit(events.x, events.y, weights, labels, parent, objects, bounds, low, high), evidence[objects]
@@ -58,15 +64,19 @@ def _measure(
 
 
 @kernel
-def _length(bounds: np.ndarray, i: int) -> int:
-    return max(bounds[i, 2] - bounds[i, 0], bounds[i, 3] - bounds[i, 1]) + 1
+def _side(bounds: np.ndarray, i: int, axis: int) -> int:
+    return bounds[i, axis + 2] - bounds[i, axis] + 1
 
 
 @kernel
-def _gap(bounds: np.ndarray, i: int, j: int) -> float:
-    across = max(bounds[i, 0] - bounds[j, 2] - 1, bounds[j, 0] - bounds[i, 2] - 1, 0)
-    down = max(bounds[i, 1] - bounds[j, 3] - 1, bounds[j, 1] - bounds[i, 3] - 1, 0)
-    return math.sqrt(across * across + down * down)
+def _gap(bounds: np.ndarray, i: int, j: int, axis: int) -> int:
+    return max(bounds[i, axis] - bounds[j, axis + 2], bounds[j, axis] - bounds[i, axis + 2]) - 1
+
+
+@kernel
+def _are_close(bounds: np.ndarray, i: int, j: int, axis: int, slack: int, ratio: float) -> bool:
+    """Judged by the smaller box, or a large one would grow by swallowing all around it."""
+    return _gap(bounds, i, j, axis) <= slack + ratio * min(_side(bounds, i, axis), _side(bounds, j, axis))
 
 
 @kernel
@@ -80,9 +90,6 @@ def _merge_neighbours(
     ratio: float,
 ) -> bool:
     """One sweep from left to right. Boxes only grow, so the order does not change the final result."""
-    longest = 0
-    for i in by_left:
-        longest = max(longest, _length(bounds, i))
     merged = False
     for place in range(len(by_left)):
         i = by_left[place]
@@ -91,10 +98,9 @@ def _merge_neighbours(
         for j in by_left[place + 1 :]:
             if not alive[j]:
                 continue
-            length = _length(bounds, i)
-            if bounds[j, 0] - bounds[i, 2] - 1 > slack + ratio * math.sqrt(length * longest):
+            if _gap(bounds, i, j, 0) > slack + ratio * _side(bounds, i, 0):
                 break
-            if _gap(bounds, i, j) <= slack + ratio * math.sqrt(length * _length(bounds, j)):
+            if _are_close(bounds, i, j, 0, slack, ratio) and _are_close(bounds, i, j, 1, slack, ratio):
                 for axis in range(2):
                     bounds[i, axis] = min(bounds[i, axis], bounds[j, axis])
                     bounds[i, axis + 2] = max(bounds[i, axis + 2], bounds[j, axis + 2])
@@ -110,13 +116,10 @@ def _without_debris(
     kept = alive.copy()
     for i in range(len(alive)):
         if alive[i] and _DEBRIS_SHARE * evidence[i] > min_evidence:
+            reach = max(_side(bounds, i, 0), _side(bounds, i, 1))
             for j in range(len(alive)):
-                if (
-                    kept[j]
-                    and evidence[j] < _DEBRIS_SHARE * evidence[i]
-                    and _gap(bounds, i, j) <= _length(bounds, i)
-                ):
-                    kept[j] = False
+                if evidence[j] < _DEBRIS_SHARE * evidence[i]:
+                    kept[j] &= max(_gap(bounds, i, j, 0), _gap(bounds, i, j, 1)) > reach
     return kept
 
 
@@ -140,7 +143,7 @@ def _fit(
         size = 0
         for i in objects:
             origin[i] = size
-            size += bounds[i, axis + 2] - bounds[i, axis] + 1
+            size += _side(bounds, i, axis)
         shift = np.empty(len(parent), np.int64)
         for cluster in range(len(parent)):
             root = find_root(parent, cluster)
@@ -151,7 +154,7 @@ def _fit(
             profiles[np.uint64(min(shift[labels[i]] + values[i], size))] += weights[i]
         for k in range(len(objects)):
             i = objects[k]
-            profile = profiles[origin[i] : origin[i] + bounds[i, axis + 2] - bounds[i, axis] + 1]
+            profile = profiles[origin[i] : origin[i] + _side(bounds, i, axis)]
             first, last = _quantile_span(profile, low, high)
             fitted[k, axis], fitted[k, axis + 2] = bounds[i, axis] + first, bounds[i, axis] + last
     return fitted

@@ -4,6 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+from numba.cpython.unsafe import numbers
+
+# The index of a word's lowest set bit; for use inside kernels only.
+trailing_zeros: Any = numbers.trailing_zeros
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

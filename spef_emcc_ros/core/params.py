@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import difflib
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -70,7 +71,7 @@ class SpefParams:
         0.05, "Background gate: how fast objects are learned, relative to the rest.", "", (0.0, 1.0)
     )
     min_background_hz: float = declare(
-        0.015, "Background gate: the least noise that is assumed.", "Hz/px", (0.0001, 1000.0)
+        0.008, "Background gate: the least noise that is assumed.", "Hz/px", (0.0001, 1000.0)
     )
     max_background_hz: float = declare(
         1.8,
@@ -117,7 +118,7 @@ class EmccParams:
         100.0, "d_link; proposals with centres this close are merged. 0 merges none.", "px", (0.0, 20_000.0)
     )
     link_ratio: float = declare(
-        0.2, "Gaps: clusters merge across this share of their length.", "", (0.0, 10.0)
+        0.3, "Gaps: clusters merge across this share of the smaller one.", "", (0.0, 10.0)
     )
     min_evidence: float = declare(6.0, "Gaps: weaker clusters are dropped.", "nats", (0.0, 1e6))
     half_score_evidence: float = declare(
@@ -175,10 +176,38 @@ class TrackerParams:
 
 
 @dataclass(frozen=True)
+class MotionParams:
+    enabled: bool = declare(
+        False, "Drop the events that the camera's own rotation causes. Needs Imu and CameraInfo."
+    )
+    imu_to_camera: tuple[float, ...] = declare(
+        (0.0, 0.0, 0.0, 1.0),
+        "Quaternion (x, y, z, w) that takes the IMU's vectors to the optical frame.",
+        "",
+        (-1.0, 1.0),
+    )
+    time_offset_us: int = declare(0, "Added to the IMU's times.", "µs", (-10_000_000, 10_000_000))
+    max_imu_gap_us: int = declare(
+        25_000, "A window with a longer stretch without IMU data is not compensated.", "µs", (100, 10_000_000)
+    )
+    excess: float = declare(
+        2.2, "A mover must fire this many times as much as the still scene behind it.", "", (1.0, 100.0)
+    )
+
+    def __post_init__(self) -> None:
+        check_fields(self, "motion")
+        if len(self.imu_to_camera) != 4 or abs(math.hypot(*self.imu_to_camera) - 1) > 0.05:
+            raise ValueError(
+                f"motion.imu_to_camera must be a unit quaternion (x, y, z, w), got {self.imu_to_camera}"
+            )
+
+
+@dataclass(frozen=True)
 class Params:
     spef: SpefParams = field(default_factory=SpefParams)
     emcc: EmccParams = field(default_factory=EmccParams)
     tracker: TrackerParams = field(default_factory=TrackerParams)
+    motion: MotionParams = field(default_factory=MotionParams)
 
     def updated(self, values: Mapping[str, object]) -> Params:
         """A copy with values replaced by dotted name, such as `{"spef.top_k_percent": 0.5}`."""

@@ -7,8 +7,9 @@ import math
 import numpy as np
 
 from spef_emcc_ros.core.events import Events
-from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.jit import kernel, trailing_zeros
 from spef_emcc_ros.core.params import SpefParams
+from spef_emcc_ros.core.regions import locate, mark_positive, marked_indices
 
 _NEVER_US = -(2**62)
 _TABLE_BITS = 10
@@ -20,8 +21,7 @@ _DRAW_RANGE = float(2**53)
 class RankGate:
     def __init__(self, width: int, height: int, side: int, params: SpefParams) -> None:
         rows, self._columns = math.ceil(height / side), math.ceil(width / side)
-        self._region_of_x = (np.arange(width) // side).astype(np.uint32)
-        self._region_of_y = (np.arange(height) // side * self._columns).astype(np.uint32)
+        self._side = side
         self._counters = np.zeros(rows * self._columns, np.uint32)
         self._correlation = np.zeros(rows * self._columns)
         self._last_us = np.full(rows * self._columns, _NEVER_US)
@@ -39,11 +39,8 @@ class RankGate:
     def observe(self, events: Events) -> None:
         params = self._params
         _update_regions(
-            events.x,
-            events.y,
+            locate(events.x, events.y, self._side, self._columns, 0),
             events.t,
-            self._region_of_x,
-            self._region_of_y,
             self._counters,
             self._correlation,
             self._last_us,
@@ -64,6 +61,7 @@ class RankGate:
         params, regions = self._params, len(self._counters)
         rank = min(regions, max(1, math.ceil(regions * params.top_k_percent / 100)))
         _close_regions(
+            np.flatnonzero(self._counters != 0),
             self._counters,
             self._correlation,
             self._columns,
@@ -75,16 +73,8 @@ class RankGate:
             self._probability,
         )
         first_position = self._position - len(events)
-        accepted = _accept(
-            events.x,
-            events.y,
-            self._region_of_x,
-            self._region_of_y,
-            self._probability,
-            params.seed,
-            first_position,
-        )
-        return accepted, None
+        event_regions = locate(events.x, events.y, self._side, self._columns, 0)
+        return _accept(event_regions, self._probability, params.seed, first_position), None
 
 
 @kernel
@@ -99,11 +89,8 @@ def _draw(seed: int, purpose: int, position: int) -> float:
 
 @kernel
 def _update_regions(
-    x: np.ndarray,
-    y: np.ndarray,
+    regions: np.ndarray,
     t: np.ndarray,
-    region_of_x: np.ndarray,
-    region_of_y: np.ndarray,
     counters: np.ndarray,
     correlation: np.ndarray,
     last_us: np.ndarray,
@@ -115,23 +102,29 @@ def _update_regions(
     seed: int,
     position: int,
 ) -> None:
+    # The counters' cap is applied when the window closes, which gives the same count.
+    if probabilistic:
+        for i in range(len(t)):
+            counters[regions[i]] += _draw(seed, _COUNT_DRAW, position + i) < 1.0 / (
+                1.0 + counters[regions[i]]
+            )
+    step = np.uint32(not probabilistic)
     for i in range(len(t)):
-        region = region_of_y[y[i]] + region_of_x[x[i]]
+        region = regions[i]
         elapsed = np.uint64(max(t[i] - last_us[region], 0))
-        last_us[region] = t[i]
         coarse = elapsed >> np.uint64(_TABLE_BITS)
         if coarse < _TABLE_SIZE:
             coherence = coarse_decay[coarse] * fine_decay[elapsed & np.uint64(_TABLE_SIZE - 1)]
         else:
             coherence = coarse_decay[0] * math.exp(-float(elapsed) / tau_us)
         correlation[region] = alpha * correlation[region] + coherence
-        # The cap is applied when the window closes, which gives the same count.
-        if not probabilistic or _draw(seed, _COUNT_DRAW, position + i) < 1.0 / (1.0 + counters[region]):
-            counters[region] += 1
+        last_us[region] = t[i]
+        counters[region] += step
 
 
 @kernel
 def _close_regions(
+    active: np.ndarray,
     counters: np.ndarray,
     correlation: np.ndarray,
     columns: int,
@@ -142,13 +135,7 @@ def _close_regions(
     fixed_threshold: float,
     probability: np.ndarray,
 ) -> None:
-    """Fill `probability` for each region that has events, and clear the counters."""
-    listed = np.empty(len(counters) + 1, np.uint32)
-    active_count = 0
-    for i in range(len(counters)):
-        listed[np.uint64(active_count)] = i
-        active_count += counters[i] != 0
-    active: np.ndarray = listed[:active_count]
+    """Fill `probability` for the `active` regions, which have events, and clear their counters."""
     histogram = np.zeros(cap + 1, np.int64)
     for region in active:
         histogram[min(counters[region], cap)] += 1
@@ -176,19 +163,16 @@ def _close_regions(
 
 
 @kernel
-def _accept(
-    x: np.ndarray,
-    y: np.ndarray,
-    region_of_x: np.ndarray,
-    region_of_y: np.ndarray,
-    probability: np.ndarray,
-    seed: int,
-    position: int,
-) -> np.ndarray:
-    accepted = np.empty(len(x) + 1, np.uint32)
-    count = 0
-    for i in range(len(x)):
-        # Written whether accepted or not: a branch on a random draw cannot be predicted.
-        accepted[np.uint64(count)] = i
-        count += _draw(seed, _ACCEPT_DRAW, position + i) < probability[region_of_y[y[i]] + region_of_x[x[i]]]
-    return accepted[:count]
+def _accept(regions: np.ndarray, probability: np.ndarray, seed: int, position: int) -> np.ndarray:
+    marks = mark_positive(regions, probability)
+    for word in range(len(marks)):
+        pending, kept = marks[word], np.uint64(0)
+        while pending:
+            bit = trailing_zeros(pending)
+            i = 64 * word + np.int64(bit)
+            kept |= (
+                np.uint64(_draw(seed, _ACCEPT_DRAW, position + i) < probability[regions[np.uint64(i)]]) << bit
+            )
+            pending &= pending - np.uint64(1)
+        marks[word] = kept
+    return marked_indices(marks)

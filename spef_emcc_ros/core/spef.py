@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from spef_emcc_ros.core.background_gate import BackgroundGate
+from spef_emcc_ros.core.ego_motion import EgoMotion
 from spef_emcc_ros.core.events import Events, check_on_sensor, check_sensor_size, trusted_events
 from spef_emcc_ros.core.jit import kernel
 from spef_emcc_ros.core.params import SpefParams
 from spef_emcc_ros.core.rank_gate import RankGate
-from spef_emcc_ros.core.scale import natural_region_px
+from spef_emcc_ros.core.regions import natural_region_px
 from spef_emcc_ros.core.windowing import TimeFaults, Windower
 
 _GATES: dict[str, type[RankGate | BackgroundGate]] = {"rank": RankGate, "background": BackgroundGate}
@@ -42,12 +43,26 @@ class Spef:
         self._params = params
         self._allowed = _allowed_pixels(self.width, self.height, params)
         self._closed: list[Window] = []
+        self._ego_motion: EgoMotion | None = None
+        self._open_ego_motion: EgoMotion | None = None  # the one that the open window began with
+        self._gate: RankGate | BackgroundGate | None = None
         self._windower = Windower(params, self._observe, self._close, self._forget)
         self._forget()
 
     @property
     def faults(self) -> TimeFaults:
         return self._windower.faults
+
+    @property
+    def ego_motion(self) -> EgoMotion | None:
+        """A stage before the gate, which then sees each window only when it closes."""
+        return self._ego_motion
+
+    @ego_motion.setter
+    def ego_motion(self, stage: EgoMotion | None) -> None:
+        self._ego_motion = stage
+        if not len(self._windower.open_events):
+            self._open_ego_motion = stage
 
     def push(self, events: Events) -> list[Window]:
         """Add a packet, and return the windows that it closed, empty ones included."""
@@ -64,6 +79,12 @@ class Spef:
         """Close the open window and forget the stream: the next event may have any time."""
         self._windower.restart()
         return self._hand_over()
+
+    def skip(self) -> list[Window]:
+        """Like `restart`, but the gate keeps what it has learned: for a caller that sheds load."""
+        gate, windows = self._gate, self.restart()
+        self._gate = gate
+        return windows
 
     def reconfigure(self, params: SpefParams) -> None:
         """Change parameters mid-stream. No event is lost; a new window grid starts with the next window."""
@@ -84,14 +105,19 @@ class Spef:
         self._gate = _GATES[params.gate](self.width, self.height, side, params) if params.enabled else None
 
     def _observe(self, events: Events) -> None:
-        if self._gate is not None:
+        if self._gate is not None and self._open_ego_motion is None:
             self._gate.observe(events if self._allowed is None else events[self._allowed[events.y, events.x]])
 
     def _close(self, start_us: int, end_us: int, events: Events) -> None:
-        eligible = None
-        if self._allowed is not None:
-            eligible = np.flatnonzero(self._allowed[events.y, events.x]).astype(np.uint32)
+        mask = None if self._allowed is None else self._allowed[events.y, events.x]
+        if self._open_ego_motion is not None and len(events):
+            moving = self._open_ego_motion.moving_events(events, start_us, end_us)
+            mask = moving if mask is None else mask if moving is None else mask & moving
+        eligible = None if mask is None else np.flatnonzero(mask).astype(np.uint32)
         candidates = events if eligible is None else events[eligible]
+        if self._open_ego_motion is not None and self._gate is not None:
+            self._gate.observe(candidates)
+        self._open_ego_motion = self._ego_motion
         if self._gate is None:
             indices, evidence = np.arange(len(candidates), dtype=np.uint32), None
         else:

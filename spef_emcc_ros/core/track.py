@@ -10,7 +10,7 @@ _POSITION_GAIN = 0.7
 _VELOCITY_GAIN = 0.3
 _EXTENT_SHRINK = 0.03  # a window
 _CONFIDENCE_DECAY = 0.6  # a window
-_COASTING_DECAY = 0.9  # a lost object has more likely stopped than flown on
+_COASTING_DECAY = 0.8  # a lost object has more likely stopped than flown on
 
 
 class Track:
@@ -25,7 +25,7 @@ class Track:
         "id",
         "longest",
         "missed",
-        "travel",
+        "origin",
         "velocity",
     )
 
@@ -33,7 +33,7 @@ class Track:
         self.box = list(box)
         self.extent = list(box)  # remembers the whole object while only parts of it move
         self.velocity = [0.0, 0.0]
-        self.travel = [0.0, 0.0]
+        self.origin = list(box)
         self.longest = _longer_side(box)
         self.confidence = odds
         self.hits = 1
@@ -41,15 +41,15 @@ class Track:
         self.hidden = 0  # windows spent in one detection with another track
         self.id: int | None = None  # given once the track is believed
 
-    def lengths_travelled(self, shortest: float) -> float:
-        return math.hypot(*self.travel) / max(self.longest, shortest)
+    def lengths_travelled(self, region_px: int) -> float:
+        travel = [_agreed(self.box[i] - self.origin[i], self.box[i + 2] - self.origin[i + 2]) for i in (0, 1)]
+        return math.hypot(*travel) / max(self.longest, 2 * region_px)
 
     def predict(self) -> None:
         for axis in range(2):
             if self.missed:
                 self.velocity[axis] *= _COASTING_DECAY
             step = self.velocity[axis]
-            self.travel[axis] += step
             for edges in (self.box, self.extent):
                 edges[axis] += step
                 edges[axis + 2] += step
@@ -61,9 +61,7 @@ class Track:
         self.hits += 1
         for near, far in ((0, 2), (1, 3)):
             near_error, far_error = whole[near] - self.box[near], whole[far] - self.box[far]
-            # Only what both edges agree on is motion; the rest is a change of shape.
-            shift = sorted((near_error, far_error, 0.0))[1]
-            self.travel[near] += shift
+            shift = _agreed(near_error, far_error)
             self.velocity[near] += max(_VELOCITY_GAIN, 1 / (self.hits - 1)) * shift / self.missed
             self.box[near] += shift + _POSITION_GAIN * (near_error - shift)
             self.box[far] += shift + _POSITION_GAIN * (far_error - shift)
@@ -86,6 +84,11 @@ class Track:
         self.confidence /= _CONFIDENCE_DECAY
         self.missed = 0
         self.hidden += 1
+
+
+def _agreed(near_step: float, far_step: float) -> float:
+    """Only what two opposite edges agree on is motion; the rest is a change of shape."""
+    return sorted((near_step, far_step, 0.0))[1]
 
 
 def _longer_side(box: Edges) -> float:

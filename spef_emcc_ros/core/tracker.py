@@ -10,7 +10,7 @@ from scipy.optimize import linear_sum_assignment
 from spef_emcc_ros.core.boxes import Box
 from spef_emcc_ros.core.jit import kernel
 from spef_emcc_ros.core.params import TrackerParams
-from spef_emcc_ros.core.scale import natural_region_px
+from spef_emcc_ros.core.regions import natural_region_px
 from spef_emcc_ros.core.track import Edges, Track
 
 _NO_MATCH = 4.0
@@ -107,7 +107,7 @@ class Tracker:
 
     def _publish(self, track: Track, edges: Edges, own_odds: float) -> Box | None:
         """Clutter flickers in place, so each of its own lengths that a track travels multiplies its odds."""
-        travelled = min(track.lengths_travelled(2 * self._region_px), _MAX_TRAVEL_CREDIT)
+        travelled = min(track.lengths_travelled(self._region_px), _MAX_TRAVEL_CREDIT)
         odds = max(own_odds, track.confidence * self.params.travel_weight * travelled)
         if track.id is None:
             if (odds if track.hits >= self.params.min_hits else own_odds) < _odds(self.min_score):
@@ -128,12 +128,15 @@ def _gather_fragments(
     parts: list[Edges],
     odds: list[float],
 ) -> tuple[list[Edges], set[int]]:
-    """Join each candidate that no believed track owns to the believed one in whose extent it lies."""
-    wholes, fragments = list(parts), set()
+    """Join candidates to the believed track in whose extent they lie, unless as good a one owns them."""
+    wholes = list(parts)
+    fragments: set[int] = set()
     main_part = {track: j for j, track in owners.items() if track.id is not None}
+    followed = {track for track in main_part if track.missed == 1}
     for i, j in np.argwhere(in_extent).tolist():
-        main = main_part.get(tracks[i])
-        if main is not None and j not in fragments and owners.get(j) not in main_part:
+        main, owner = main_part.get(tracks[i]), owners.get(j)
+        is_free = owner not in main_part or (tracks[i] in followed and owner not in followed)
+        if main is not None and is_free and fragments.isdisjoint((j, main)):
             whole, part = wholes[main], parts[j]
             wholes[main] = [*map(min, whole[:2], part[:2]), *map(max, whole[2:], part[2:])]
             odds[main] += odds[j]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from spef_emcc_ros.core.camera import GyroSample, Lens
 from spef_emcc_ros.core.detector import Detector
 from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.params import Params
@@ -11,14 +12,20 @@ _VARIANTS: tuple[dict[str, object], ...] = (
     {},
     {"emcc.morton_bits": 10},
     {"spef.gate": "background", "emcc.grouping": "gaps", "tracker.enabled": True},
+    {"motion.enabled": True},
 )
 
 
 def compile_kernels() -> None:
     """Takes a while the first time on a machine; later, the kernels load from numba's cache."""
     steps = np.arange(4000)
-    events = Events(x=steps % 7 + steps // 200, y=steps % 11, t=steps * 50, p=steps % 2)
+    events = Events(x=steps % 7 + steps // 200, y=steps % 11, t=steps * 50, p=steps // 80 % 2)
     for variant in _VARIANTS:
-        detector = Detector(64, 48, Params().updated(variant))
+        params = Params().updated(variant)
+        detector = Detector(64, 48, params)
+        if params.motion.enabled:
+            detector.add_motion(Lens(50.0, 50.0, 32.0, 24.0))
+            for t_us in range(0, 250_000, 10_000):
+                detector.add_motion(GyroSample(t_us, 0.0, 1.0, 0.0))
         detector.push(events)
         detector.flush()

@@ -178,17 +178,13 @@ def _find_run(t: np.ndarray, first: int, latest: int, start: int, end: int) -> t
     position = first
     while position < len(t):
         block = t[position : position + 256]
-        # Most blocks are unremarkable, and their extremes, found by vector instructions, prove it.
-        lowest, highest = block[0], block[0]
-        for i in range(len(block)):
-            lowest, highest = min(lowest, block[i]), max(highest, block[i])
-        newest = max(latest, highest)
-        if (
-            highest < end
-            and highest <= latest + MAX_STEP_AHEAD_US
-            and lowest >= max(start, newest - MAX_STEP_BACK_US)
-        ):
-            latest = newest
+        # Most blocks are in order, which vector instructions check at once; then only their ends matter.
+        following, disordered = block[1:], False
+        for i in range(len(following)):
+            disordered |= following[i] < block[i]
+        lowest, highest = max(start, latest - MAX_STEP_BACK_US), min(end - 1, latest + MAX_STEP_AHEAD_US)
+        if not disordered and lowest <= block[0] and block[-1] <= highest:
+            latest = max(latest, block[-1])
             position += len(block)
             continue
         for time in block:

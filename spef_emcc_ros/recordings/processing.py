@@ -6,6 +6,8 @@ import warnings
 from collections.abc import Iterator
 
 from spef_emcc_ros.core.detector import BoxFinder, Detections
+from spef_emcc_ros.core.ego_motion import EgoMotion
+from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.params import Params
 from spef_emcc_ros.core.spef import Spef, Window
 from spef_emcc_ros.recordings.recording import Recording
@@ -21,9 +23,21 @@ _FAULT_MESSAGES = {
 
 def filtered_windows(recording: Recording, params: Params, *, keep_input: bool = False) -> Iterator[Window]:
     spef = Spef(recording.width, recording.height, params.spef, keep_input=keep_input)
-    for packet in recording.packets():
-        yield from spef.push(packet)
+    motion = spef.ego_motion = (
+        EgoMotion(spef.width, spef.height, params.motion) if params.motion.enabled else None
+    )
+    for item in recording.packets_and_motion() if motion else recording.packets():
+        if isinstance(item, Events):
+            yield from spef.push(item)
+        elif motion:
+            motion.add(item)
     yield from spef.flush()
+    if motion and motion.uncompensated_windows:
+        warnings.warn(
+            f"{recording.name}: {motion.uncompensated_windows} windows were not compensated for the camera's "
+            "rotation, because Imu or CameraInfo data was missing or late",
+            stacklevel=2,
+        )
     for fault, count in vars(spef.faults).items():
         if count:
             warnings.warn(f"{recording.name}: {_FAULT_MESSAGES[fault].format(count)}", stacklevel=2)

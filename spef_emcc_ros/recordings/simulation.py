@@ -134,7 +134,8 @@ def _fire(
         cover = other.box_at(t)
         inside = np.all((points >= cover[:, :2]) & (points < cover[:, :2] + cover[:, 2:]), axis=1)
         visible &= ~(inside & other.exists(t))
-    return np.column_stack([np.floor(points).astype(np.int64), t, edge % 2])[visible]
+    polarity = rng.integers(0, 2, len(t)) if mover.flutter else edge % 2
+    return np.column_stack([np.floor(points).astype(np.int64), t, polarity])[visible]
 
 
 def _outline_and_strokes(rng: np.random.Generator) -> np.ndarray:

@@ -1,0 +1,8 @@
+# For many large objects close together, some slow and faint. Set on simulated scenes.
+/**:
+  ros__parameters:
+    preset: default
+    spef:
+      max_background_hz: 0.25
+    emcc:
+      link_ratio: 0.15

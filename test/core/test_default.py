@@ -1,0 +1,130 @@
+"""What the default preset promises, on simulated scenes."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scenarios import InMemory, all_events
+from scipy import ndimage
+from streams import feed, scenes
+
+from spef_emcc_ros import Detector, Emcc, Events, Spef, load_preset
+from spef_emcc_ros.core.morton import TouchingCellClusterer
+from spef_emcc_ros.evaluation.scoring import score
+from spef_emcc_ros.recordings.processing import detections
+from spef_emcc_ros.recordings.simulation import Mover, Scene, demo_scene
+
+DEFAULT = load_preset("default")
+
+
+def boxes_by_window(events, params=DEFAULT, size=(320, 240)):
+    return [result.boxes for result in detections(InMemory(size, events), params)]
+
+
+def still_noise(duration_us, rate=30_000):
+    return all_events(Scene(320, 240, duration_us, noise_rate=rate, hot_pixels=20))
+
+
+def patch(rng, count, t):
+    return rng.integers(100, 115, count), rng.integers(80, 95, count), rng.choice(t, count)
+
+
+@given(scenes(), st.lists(st.integers(0, 2500), max_size=20), st.sampled_from(["default", "tiny", "traffic"]))
+def test_packets_change_nothing_and_boxes_stay_on_the_sensor(scene, cuts, preset):
+    width, height, events = scene
+    whole, cut = (feed(Detector(width, height, load_preset(preset)), events, at) for at in ((), cuts))
+    assert [(r.window.events, r.boxes) for r in whole] == [(r.window.events, r.boxes) for r in cut]
+    for box in (box for result in whole for box in result.boxes):
+        assert 0 <= box.x < box.x + box.w <= width
+        assert 0 <= box.y < box.y + box.h <= height
+        assert 0 <= box.score <= 1
+
+
+@given(scenes(), st.sampled_from([1, 4, 6]))
+def test_touching_cells_are_scipys_connected_components(scene, side):
+    width, height, events = scene
+    labels, count = TouchingCellClusterer(width, height, side).label(events)
+    grid = np.zeros((height, width), bool)
+    grid[events.y // side, events.x // side] = True
+    expected, expected_count = ndimage.label(grid, np.ones((3, 3)))
+    assert (
+        count
+        == expected_count
+        == len(set(zip(labels, expected[events.y // side, events.x // side], strict=True)))
+    )
+
+
+def test_the_demo_is_found_from_its_first_window_with_one_id_an_object():
+    scene = demo_scene()
+    results = list(detections(scene, DEFAULT))
+    assert score(scene.labels, results).f1 > 0.97
+    assert len(results[0].boxes) == 3
+    assert {box.track_id for result in results for box in result.boxes} == {1, 2, 3}
+
+
+@pytest.mark.parametrize("rate", [1000, 100_000, 2_000_000])
+def test_noise_and_hot_pixels_give_no_box(rate):
+    assert not any(boxes_by_window(still_noise(1_000_000, rate)))
+
+
+def test_noise_that_jumps_a_hundredfold_gives_no_box():
+    burst = still_noise(1_000_000, 1_000_000)
+    assert not any(
+        boxes_by_window(Events.concatenate([still_noise(1_500_000, 10_000), burst[burst.t > 510_000]]))
+    )
+
+
+@pytest.mark.parametrize(("flutter", "memory_s"), [(130, 2.0), (500, 0.05)])
+def test_a_hovering_drone_stays_for_seconds_if_faint_and_for_good_if_dense(flutter, memory_s):
+    drone = Mover([0, 6e7], [(150, 100, 20, 10)] * 2, flutter=flutter)
+    scene = Scene(320, 240, 10_000_000, [drone], noise_rate=20_000)
+    params = DEFAULT.updated({"spef.background_memory_s": memory_s})  # 0.05 s makes 10 s as good as minutes
+    assert score(scene.labels, detections(scene, params)).f1 > 0.9
+
+
+def test_a_flickering_lamp_is_no_object():
+    x, y, t = patch(np.random.default_rng(0), 60_000, np.arange(1_000_000))
+    events = Events.concatenate([still_noise(1_000_000), Events(x, y, t, t // 5000 % 2)])
+    assert not any(boxes_by_window(events))
+    assert all(boxes_by_window(events, DEFAULT.updated({"emcc.max_flicker": 1}))[:30])
+
+
+def test_glare_fades():
+    glare = Events(*patch(np.random.default_rng(0), 9000, np.arange(3_000_000)), np.ones(9000))
+    found = boxes_by_window(Events.concatenate([still_noise(3_000_000), glare]))
+    assert found[0]
+    assert not any(found[30:])
+
+
+def test_a_target_of_a_few_pixels_is_found_on_an_hd_sensor_once_it_has_travelled():
+    speck = Mover([0, 2e6], [(300, 300, 4, 3), (500, 340, 4, 3)], contrast=0.2)
+    found = [result.boxes for result in detections(Scene(1280, 720, 2_000_000, [speck]), DEFAULT)]
+    assert sum(map(bool, found[30:])) >= 27
+    assert {box.track_id for boxes in found for box in boxes} == {1}
+
+
+@pytest.mark.parametrize("preset", ["paper", "default"])
+@pytest.mark.parametrize(
+    "setting",
+    [
+        {"spef.roi": [0, 300, 640, 180]},
+        {"spef.mask": [0, 0, 320, 300, 320, 0, 320, 300]},
+        {"emcc.min_box_px": 70},
+    ],
+)
+def test_a_region_of_interest_a_mask_and_a_size_limit_each_leave_only_the_car(preset, setting):
+    params = load_preset(preset).updated({"spef.top_k_from": "bottom", **setting})
+    events = all_events(demo_scene())
+    boxes = [
+        box for boxes in boxes_by_window(events[events.t < 999_990], params, (640, 480)) for box in boxes
+    ]
+    assert boxes
+    assert all(box.y > 300 for box in boxes)
+
+
+def test_the_score_ranks_by_evidence_with_or_without_spef():
+    rng = np.random.default_rng(0)
+    x = np.concatenate([rng.integers(20, 40, 400), rng.integers(200, 210, 120)])
+    events = Events(x, rng.integers(50, 70, 520), np.zeros(520), rng.integers(0, 2, 520))
+    for kept in (events, feed(Spef(320, 240, DEFAULT.spef), events)[0].events):
+        assert [box.x for box in Emcc(320, 240, DEFAULT.emcc).detect(kept)] == [20, 200]
