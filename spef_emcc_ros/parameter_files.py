@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -10,12 +11,13 @@ from typing import Any
 import yaml
 
 from spef_emcc_ros.core.declaration import Value
-from spef_emcc_ros.core.params import DECLARATIONS, Params, describe_unknown
+from spef_emcc_ros.core.params import DECLARATIONS, Params, describe_unknown, similar_name
 from spef_emcc_ros.text_files import open_text
 
 DEFAULT_PRESET = "default"
 _PRESET_FOLDER = Path(__file__).parent / "presets"
 _SECTIONS = {name.split(".")[0] for name in DECLARATIONS}
+_OUR_NODES = ("*.", "spef_node.", "emcc_node.")
 
 
 class _Loader(yaml.SafeLoader):
@@ -63,14 +65,19 @@ def read_parameter_file(path: Path) -> tuple[str | None, dict[str, object]]:
     if not isinstance(document, dict):
         raise ValueError(f"{path} holds no parameters: expected lines such as 'spef.top_k_percent: 0.5'")
     values: dict[str, object] = {}
-    for name, value in _flatten(document):
-        in_ros_file = "ros__parameters." in name
-        name = name.rpartition("ros__parameters.")[2]
-        if in_ros_file and name != "preset" and name.split(".")[0] not in _SECTIONS:
-            continue  # a node's own setting, which the node checks
+    for full_name, value in _flatten(document):
+        node, in_ros_file, name = full_name.rpartition("ros__parameters.")
         if name != "preset" and name not in DECLARATIONS:
-            raise ValueError(f"{path}: {describe_unknown(name)}")
-        values[name] = _read_as_declared(name, value)
+            if not in_ros_file or name.split(".")[0] in _SECTIONS:
+                raise ValueError(f"{path}: {describe_unknown(name)}")
+            # Anything else is a node's own setting, which that node checks.
+            if node.endswith(_OUR_NODES) and similar_name(name, cutoff=0.85):
+                warnings.warn(f"{path}: ignored the {describe_unknown(name)}", stacklevel=2)
+            continue
+        value = _read_as_declared(name, value)
+        if values.get(name, value) != value:
+            warnings.warn(f"{path}: {name} is both {values[name]} and {value}; the last counts", stacklevel=2)
+        values[name] = value
     preset = values.pop("preset", None)
     return (str(preset) if preset else None), values
 

@@ -43,24 +43,35 @@ class SpefParams:
         8, "R, the side of a region. 0 derives it from the sensor's size.", "px", (0, 256)
     )
     counter_mode: str = declare(
-        "linear", "Count every event, or each with probability 1/(1+c).", choices=("linear", "probabilistic")
+        "linear",
+        "Rank gate: count every event, or each with probability 1/(1+c).",
+        choices=("linear", "probabilistic"),
     )
-    counter_bits: int = declare(5, "b; a region's counter stops at 2^b - 1.", "bits", (1, 16))
+    counter_bits: int = declare(5, "Rank gate: b; a region's counter stops at 2^b - 1.", "bits", (1, 16))
     alpha: float = declare(
-        0.8, "α, the memory of the correlation, and its weight against its neighbours'.", "", (0.0, 1.0)
+        0.8,
+        "Rank gate: α, the memory of the correlation, and its weight against its neighbours'.",
+        "",
+        (0.0, 1.0),
     )
-    tau_us: float = declare(100_000.0, "τ, the time scale of the correlation.", "µs", (1.0, 1e8))
-    kappa: float = declare(1.0, "κ, the amplitude of the correlation.", "", (0.0, 100.0))
-    top_k_percent: float = declare(0.2, "θ is the counter of the region at this rank.", "%", (0.0, 100.0))
-    top_k_from: str = declare("top", "The end from which that rank is counted.", choices=("top", "bottom"))
-    smoothing: bool = declare(True, "Blend the correlation with its 3x3 mean.")
+    tau_us: float = declare(100_000.0, "Rank gate: τ, the time scale of the correlation.", "µs", (1.0, 1e8))
+    kappa: float = declare(1.0, "Rank gate: κ, the amplitude of the correlation.", "", (0.0, 100.0))
+    top_k_percent: float = declare(
+        0.2, "Rank gate: θ is the counter of the region at this rank.", "%", (0.0, 100.0)
+    )
+    top_k_from: str = declare(
+        "top", "Rank gate: the end from which that rank is counted.", choices=("top", "bottom")
+    )
+    smoothing: bool = declare(True, "Rank gate: blend the correlation with its 3x3 mean.")
     acceptance: str = declare(
         "random",
-        "Compare an event's probability with a random draw, or with fixed_threshold.",
+        "Rank gate: compare an event's probability with a random draw, or with fixed_threshold.",
         choices=("random", "fixed"),
     )
-    fixed_threshold: float = declare(0.4, "The probability to exceed under fixed acceptance.", "", (0.0, 1.0))
-    seed: int = declare(0, "Seed of the random draws.", "", (0, 2**31 - 1))
+    fixed_threshold: float = declare(
+        0.4, "Rank gate: the probability to exceed under fixed acceptance.", "", (0.0, 1.0)
+    )
+    seed: int = declare(0, "Rank gate: seed of the random draws.", "", (0, 2**31 - 1))
     significance: float = declare(
         5.0, "Background gate: the evidence that a region needs.", "nats", (0.1, 1000.0)
     )
@@ -100,13 +111,15 @@ class EmccParams:
         "Merge dense clusters by their centres (the paper), or by the gaps between them and their evidence.",
         choices=("centres", "gaps"),
     )
-    morton_bits: int = declare(5, "n, the bits of each axis in a Morton code.", "bits", (1, 21))
-    dimensions: str = declare("xyt", "The axes that are clustered.", choices=("xyt", "xy"))
+    morton_bits: int = declare(5, "Centres: n, the bits of each axis in a Morton code.", "bits", (1, 21))
+    dimensions: str = declare(
+        "xyt", "Centres, and the baselines: the axes that are clustered.", choices=("xyt", "xy")
+    )
     gap_percentile: float = declare(
-        90.0, "Gaps between codes above this percentile split clusters.", "%", (0.0, 100.0)
+        90.0, "Centres: gaps between codes above this percentile split clusters.", "%", (0.0, 100.0)
     )
     density_multiplier: float = declare(
-        12.5, "α_d; a cluster must be this many times as dense as the window.", "", (0.0, 10_000.0)
+        12.5, "Centres: α_d; a cluster must be this many times as dense as the window.", "", (0.0, 10_000.0)
     )
     min_cluster_events: int = declare(5, "Smaller clusters are dropped.", "events", (1, 1_000_000))
     box_percentile_low: float = declare(2.0, "Percentile of x and y at a box's near edges.", "%", (0.0, 50.0))
@@ -115,7 +128,10 @@ class EmccParams:
     )
     box_margin_px: float = declare(3.0, "Added to each side of a box.", "px", (0.0, 1000.0))
     link_distance_px: float = declare(
-        100.0, "d_link; proposals with centres this close are merged. 0 merges none.", "px", (0.0, 20_000.0)
+        100.0,
+        "Centres: d_link; proposals with centres this close are merged. 0 merges none.",
+        "px",
+        (0.0, 20_000.0),
     )
     link_ratio: float = declare(
         0.3, "Gaps: clusters merge across this share of the smaller one.", "", (0.0, 10.0)
@@ -232,7 +248,13 @@ DECLARATIONS: dict[str, Declaration] = {
 }
 
 
-def describe_unknown(name: str) -> str:
+def similar_name(name: str, cutoff: float = 0.6) -> str | None:
     same_key = [known for known in DECLARATIONS if known.split(".")[1] == name.split(".")[-1]]
-    close = same_key or difflib.get_close_matches(name, DECLARATIONS, n=1)
-    return f"unknown parameter '{name}'" + (f"; did you mean '{close[0]}'?" if close else "")
+    return next(
+        iter(difflib.get_close_matches(name, same_key or DECLARATIONS, 1, 0 if same_key else cutoff)), None
+    )
+
+
+def describe_unknown(name: str) -> str:
+    similar = similar_name(name)
+    return f"unknown parameter '{name}'" + (f"; did you mean '{similar}'?" if similar else "")

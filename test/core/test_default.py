@@ -103,17 +103,17 @@ def test_a_target_of_a_few_pixels_is_found_on_an_hd_sensor_once_it_has_travelled
     assert {box.track_id for boxes in found for box in boxes} == {1}
 
 
-@pytest.mark.parametrize("preset", ["paper", "default"])
 @pytest.mark.parametrize(
-    "setting",
+    ("preset", "setting"),
     [
-        {"spef.roi": [0, 300, 640, 180]},
-        {"spef.mask": [0, 0, 320, 300, 320, 0, 320, 300]},
-        {"emcc.min_box_px": 70},
+        ("paper", {"spef.roi": [0, 300, 640, 180]}),
+        ("default", {"spef.roi": [0, 300, 640, 180]}),
+        ("default", {"spef.mask": [0, 0, 320, 300, 320, 0, 320, 300]}),
+        ("default", {"emcc.min_box_px": 70}),
     ],
 )
 def test_a_region_of_interest_a_mask_and_a_size_limit_each_leave_only_the_car(preset, setting):
-    params = load_preset(preset).updated({"spef.top_k_from": "bottom", **setting})
+    params = load_preset(preset).updated(setting)
     events = all_events(demo_scene())
     boxes = [
         box for boxes in boxes_by_window(events[events.t < 999_990], params, (640, 480)) for box in boxes

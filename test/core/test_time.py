@@ -73,6 +73,12 @@ def test_flushes_in_slow_replay_neither_repeat_a_window_nor_outrun_the_clock():
     assert sum(len(window.events) for window in windows) == 31
 
 
+def test_a_skip_reports_no_window_for_the_stretch_that_was_dropped():
+    spef = Spef(4, 4, UNFILTERED)
+    windows = spef.push(at_times([0])) + spef.skip() + feed(spef, at_times([300_000]))
+    assert [window.t_start_us for window in windows] == [0, 300_000]
+
+
 def test_a_new_window_length_leaves_no_gap_and_loses_no_event():
     spef = Spef(4, 4, UNFILTERED)
     windows = spef.push(at_times(STEADY[:150]))

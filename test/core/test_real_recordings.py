@@ -1,0 +1,73 @@
+"""What the presets find on real recordings."""
+
+import pytest
+from scenarios import bat, etram_paths, noisy_bat
+
+from spef_emcc_ros import load_preset
+from spef_emcc_ros.evaluation.scoring import Score, score
+from spef_emcc_ros.recordings.opening import open_recording
+from spef_emcc_ros.recordings.processing import detections
+
+
+def run(recording, preset="default", **settings):
+    return list(detections(recording, load_preset(preset).updated(settings)))
+
+
+def test_the_papers_method_finds_the_bat(data):
+    recording = bat(data)
+    assert score(recording.labels, run(recording, "paper")).f1 >= 0.95
+
+
+@pytest.mark.parametrize(("end", "share"), [("top", 0.46), ("bottom", 0.89)])
+def test_each_reading_of_top_k_keeps_its_share_of_the_bat(data, end, share):
+    windows = [result.window for result in run(bat(data), "paper", **{"spef.top_k_from": end})]
+    assert sum(len(w.events) for w in windows) / sum(w.input_count for w in windows) == pytest.approx(
+        share, abs=0.01
+    )
+
+
+@pytest.mark.parametrize("noise_per_s", [0, 500_000, 8_000_000])
+def test_the_bat_is_one_track_under_real_noise(data, noise_per_s):
+    recording = noisy_bat(data, noise_per_s)
+    results = run(recording)
+    assert score(recording.labels, results).f1 >= 0.9
+    assert {box.track_id for result in results for box in result.boxes} == {1}
+
+
+@pytest.mark.parametrize("tracking", [True, False])
+@pytest.mark.parametrize("offset_us", [0, 11_000, 22_000])
+def test_sensor_noise_gives_no_box(data, tracking, offset_us):
+    settings = {"tracker.enabled": tracking, "spef.window_offset_us": offset_us}
+    results = run(open_recording(data / "bags/hd_noise"), **settings)
+    assert len(results) > 35
+    assert not any(result.boxes for result in results)
+
+
+def test_the_room_gives_no_box_and_the_person_gives_one(data):
+    results = run(open_recording(data / "bags/person"))
+    assert not any(result.boxes for result in results[:21])
+    for result in results[25:31] + results[37:45]:
+        [box] = result.boxes
+        assert (box.y < 20, box.h > 270, 290 < box.x < box.x + box.w < 430) == (True, True, True)
+
+
+def test_the_cradles_balls_are_boxed_in_every_window(data):
+    results = run(open_recording(data / "recordings/cradle.aedat4"))
+    assert len(results) == 16
+    for result in results:
+        box = result.boxes[0]
+        assert all(box.x < x < box.x + box.w and box.y < 157 < box.y + box.h for x in (105, 145, 185, 225))
+
+
+@pytest.mark.parametrize(("preset", "least_f1"), [("default", 0.80), ("tiny", 0.90)])
+def test_drones_of_a_few_pixels_are_found(data, preset, least_f1):
+    recordings = [open_recording(path) for path in sorted(data.glob("evuav/val/*.npz"))]
+    assert (
+        Score.pooled([score(recording.labels, run(recording, preset)) for recording in recordings]).f1
+        >= least_f1
+    )
+
+
+def test_simulated_vehicles_on_real_paths_keep_their_ids(data):
+    metrics, scene = pytest.importorskip("tracking_metrics"), etram_paths(data)
+    assert min(metrics.hota_and_idf1(scene.labels, run(scene, "traffic"))) > 0.6
