@@ -8,12 +8,15 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
 
+def murmur(z):
+    z = (z ^ z >> 16) * 0x85EBCA6B % 2**32
+    z = (z ^ z >> 13) * 0xC2B2AE35 % 2**32
+    return z ^ z >> 16
+
+
 def draw(seed, purpose, position):
-    """SplitMix64, in Python's own integers."""
-    z = ((2 * seed + purpose) * 0xD1342543DE82EF95 + (position + 1) * 0x9E3779B97F4A7C15) % 2**64
-    z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 % 2**64
-    z = (z ^ z >> 27) * 0x94D049BB133111EB % 2**64
-    return ((z ^ z >> 31) >> 11) / 2**53
+    """A number in (0, 1], in Python's own integers."""
+    return (murmur((position * 0x9E3779B9 + murmur(2 * seed + purpose)) % 2**32) // 2 + 1) / 2**31
 
 
 def spef(events, width, height, params):

@@ -13,7 +13,7 @@ import numpy as np
 from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.jit import kernel
 from spef_emcc_ros.core.params import SpefParams
-from spef_emcc_ros.core.regions import locate, mark_positive, marked_indices, sum_neighbourhoods
+from spef_emcc_ros.core.regions import flagged_indices, locate, new_flags, sum_neighbourhoods
 
 _BORDER = 4  # empty regions around the grid; also the distance at which surroundings are sampled
 _TOLERANCE = 1.3  # the background may exceed its estimate by this factor without any evidence
@@ -69,7 +69,7 @@ class BackgroundGate:
         _screen(self._counts, self._background, self._total_evidence, floor)
         _weigh(*state, floor, surround_cap, surge, self._columns, params.significance, self._evidence)
         regions = locate(events.x, events.y, *self._grid)
-        accepted = marked_indices(mark_positive(regions, self._total_evidence))
+        accepted = _in_significant_regions(regions, self._total_evidence)
         evidence = _carry_evidence(
             events.x, events.y, events.p, regions, accepted, self._width, self._evidence, self._fired
         )
@@ -184,6 +184,14 @@ def _weigh(
                 evidence[polarity, region] = each
                 ratio += count * each
         total[region] = ratio if ratio >= significance else 0.0
+
+
+@kernel
+def _in_significant_regions(regions: np.ndarray, total: np.ndarray) -> np.ndarray:
+    flags = new_flags(len(regions))
+    for i in range(len(regions)):
+        flags[i] = total[regions[i]] > 0
+    return flagged_indices(flags)
 
 
 @kernel

@@ -107,10 +107,12 @@ def check_on_sensor(events: Events, width: int, height: int) -> None:
 
 @kernel
 def _all_inside(x: np.ndarray, y: np.ndarray, width: int, height: int) -> bool:
-    outside = False
+    if len(x) == 0:
+        return True
+    left, top, right, bottom = x[0], y[0], x[0], y[0]
     for i in range(len(x)):
-        outside |= (x[i] < 0) | (x[i] >= width) | (y[i] < 0) | (y[i] >= height)
-    return not outside
+        left, top, right, bottom = min(left, x[i]), min(top, y[i]), max(right, x[i]), max(bottom, y[i])
+    return left >= 0 and top >= 0 and right < width and bottom < height
 
 
 def _column(name: str, values: ArrayLike) -> np.ndarray:

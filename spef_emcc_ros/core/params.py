@@ -54,7 +54,7 @@ class SpefParams:
         "",
         (0.0, 1.0),
     )
-    tau_us: float = declare(100_000.0, "Rank gate: τ, the time scale of the correlation.", "µs", (1.0, 1e8))
+    tau_us: float = declare(100_000.0, "Rank gate: τ, the time scale of the correlation.", "µs", (1.0, 1e7))
     kappa: float = declare(1.0, "Rank gate: κ, the amplitude of the correlation.", "", (0.0, 100.0))
     top_k_percent: float = declare(
         0.2, "Rank gate: θ is the counter of the region at this rank.", "%", (0.0, 100.0)
@@ -138,7 +138,7 @@ class EmccParams:
     )
     min_evidence: float = declare(6.0, "Gaps: weaker clusters are dropped.", "nats", (0.0, 1e6))
     half_score_evidence: float = declare(
-        44.0,
+        36.0,
         "Gaps: the evidence that scores 0.5, for each 100,000 pixels of the sensor.",
         "nats",
         (0.01, 1e6),

@@ -1,8 +1,4 @@
-"""Grids of square regions over the sensor, flattened row by row.
-
-The loops over events are split so that no store's address waits on a long calculation: where speculative
-loads are restricted, as on many virtual machines, each next load would wait too, at three times the cost.
-"""
+"""Grids of square regions over the sensor, flattened row by row."""
 
 import math
 
@@ -23,37 +19,33 @@ def locate(x: np.ndarray, y: np.ndarray, side: int, columns: int, first_region: 
     """Each event's region. A product runs in vector registers, unlike a quotient, and is exact here."""
     regions = np.empty(len(x), np.uint32)
     inverse, half = np.float32(1 / side), np.float32(0.5)
+    # The casts keep numba from widening to 64 bits, which would halve the lanes.
     for i in range(len(x)):
-        row, column = (
-            np.int32((np.float32(y[i]) + half) * inverse),
-            np.int32((np.float32(x[i]) + half) * inverse),
-        )
-        regions[i] = row * columns + column + first_region
+        row = np.int32((np.float32(np.int32(y[i])) + half) * inverse)
+        column = np.int32((np.float32(np.int32(x[i])) + half) * inverse)
+        regions[i] = np.int32(row * np.int32(columns)) + column + np.int32(first_region)
     return regions
 
 
 @kernel
-def mark_positive(regions: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """A bit for each event, 64 to a word: whether its region's value is above zero."""
-    marks = np.empty((len(regions) + 63) // 64, np.uint64)
-    for word in range(len(marks)):
-        block, bits = regions[64 * word : 64 * word + 64], np.uint64(0)
-        for i in range(len(block)):
-            bits |= np.uint64(values[block[i]] > 0) << np.uint64(i)
-        marks[word] = bits
-    return marks
+def new_flags(count: int) -> np.ndarray:
+    """Zeros for `flagged_indices`, which reads them 64 at a time."""
+    return np.zeros((count + 63) // 64 * 64, np.uint8)
 
 
 @kernel
-def marked_indices(marks: np.ndarray) -> np.ndarray:
-    indices = np.empty(64 * len(marks), np.uint32)
-    count = 0
-    for word in range(len(marks)):
-        bits = marks[word]
-        while bits:
-            indices[np.uint64(count)] = 64 * word + np.int64(trailing_zeros(bits))
-            count += 1
-            bits &= bits - np.uint64(1)
+def flagged_indices(flags: np.ndarray) -> np.ndarray:
+    """The places of the ones. Packed into bits first, they cost no unpredictable branch each."""
+    eights, packed = flags.view(np.uint64), np.empty(len(flags) // 8, np.uint8)
+    for i in range(len(eights)):
+        packed[i] = eights[i] * np.uint64(0x0102040810204080) >> np.uint64(56)
+    indices, count, first = np.empty(len(flags), np.uint32), np.uint64(0), np.uint64(0)
+    for word in packed.view(np.uint64):
+        while word:
+            indices[count] = first + trailing_zeros(word)
+            count += np.uint64(1)
+            word &= word - np.uint64(1)
+        first += np.uint64(64)
     return indices[:count]
 
 

@@ -19,6 +19,7 @@ _UNBELIEVED_MEMORY = 3  # windows
 _SETTLED_HITS = 8  # before that, a velocity is too rough to fly on
 _MAX_HIDDEN_S = 1.5
 _MAX_TRAVEL_CREDIT = 20.0
+_STAYING_SHARE = 0.5  # of the least odds, for a believed track that has never left its place
 _MAX_ODDS = 1e12
 
 
@@ -115,6 +116,8 @@ class Tracker:
             self._last_id += 1
             track.id = self._last_id
         odds = max(odds, track.confidence)
+        if travelled < 1 and odds < _STAYING_SHARE * _odds(self.min_score):
+            return None
         left, top, right, bottom = (
             min(max(round(edge), 0), side) for edge, side in zip(edges, self._size * 2, strict=True)
         )

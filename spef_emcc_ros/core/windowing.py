@@ -15,6 +15,7 @@ MAX_STEP_BACK_US = 100_000
 MAX_STEP_AHEAD_US = 500_000
 JUMP_WITNESSES = 8  # events in a row that must leave the old time before a jump is believed
 MAX_EMPTY_WINDOWS = 2048  # a longer silence is skipped, not reported window by window
+_FIRST_CAPACITY = 2**19  # events; pages that are never written cost nothing
 
 
 @dataclass
@@ -56,8 +57,8 @@ class Windower:
         return self._view(0, self._filled)
 
     def push(self, events: Events) -> None:
-        position = 0
-        while position < len(events):
+        position, count = 0, len(events)
+        while position < count:
             time_us = int(events.t[position])
             if abs(time_us) > MAX_ABS_TIME_US:
                 self.faults.stray_events += 1
@@ -69,7 +70,7 @@ class Windower:
                 self._suspect(events[position : position + 1])
                 position += 1
                 continue
-            if len(self._suspects):
+            if len(self._suspects.t):
                 self._drop_suspects()
             self._close_up_to(time_us)
             position = self._take(events, position)
@@ -160,9 +161,9 @@ class Windower:
         )
 
     def _reserve(self, count: int) -> None:
-        if count <= len(self._buffer):
+        if count <= len(self._buffer.t):
             return
-        capacity = max(count, min(2 * count, self.params.max_window_events))
+        capacity = max(count, min(max(2 * count, _FIRST_CAPACITY), self.params.max_window_events))
         columns = []
         for name in "xytp":
             old = getattr(self._buffer, name)
