@@ -6,10 +6,7 @@ The stream holds 24 bits of time. The decoder counts wraps, and takes the full t
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-from numba.cpython.unsafe import numbers
 
 from spef_emcc_ros.codecs.buffers import Buffer, byte_view, check_message_size, whole_words
 from spef_emcc_ros.codecs.evt3_encoder import (
@@ -18,15 +15,9 @@ from spef_emcc_ros.codecs.evt3_encoder import (
     MAX_SIDE,
     TIME_HIGH,
     TIME_LOW,
-    Evt3Encoder,
-    time_base_of,
 )
 from spef_emcc_ros.core.events import Events, trusted_events
-from spef_emcc_ros.core.jit import kernel
-
-__all__ = ["Evt3Decoder", "Evt3Encoder", "time_base_of"]
-
-_trailing_zeros: Any = numbers.trailing_zeros
+from spef_emcc_ros.core.jit import kernel, trailing_zeros
 
 _VECT_BASE_X, _VECT_12, _VECT_8 = 0x3, 0x4, 0x5
 _PADDING = 0x9  # undefined, but Lucid's cameras fill their buffers with it
@@ -87,7 +78,7 @@ class Evt3Decoder:
             view = self._realigned(view, is_bigendian)
         self._half_word = bytes(view[-1:]) if len(view) % 2 else b""
         words = whole_words(view, np.uint16, is_bigendian)
-        count = _count_events(words)
+        count = count_events(words)
         check_message_size(len(view), count)
         # The field is unsigned, so times before zero travel in two's complement.
         anchor_us = ((int(time_base) + 2**63) % 2**64 - 2**63) // 1000 if time_base else _NO_ANCHOR
@@ -104,7 +95,7 @@ class Evt3Decoder:
 
 
 @kernel
-def _count_events(words: np.ndarray) -> int:
+def count_events(words: np.ndarray) -> int:
     """Free of branches, and in 16 bits, so that it runs on vector instructions."""
     u16 = np.uint16
     total = 0
@@ -166,7 +157,7 @@ def _gather(
             length = 12 if kind == _VECT_12 else 8
             mask = word & (1 << min(length, max(0, MAX_SIDE - base_x))) - 1
             while mask:
-                gathered[n] = latest & ~0xFFFF | polarity | base_x + _trailing_zeros(mask)
+                gathered[n] = latest & ~0xFFFF | polarity | base_x + trailing_zeros(mask)
                 n += np.uint64(1)
                 mask &= mask - 1
             base_x += length

@@ -2,16 +2,21 @@
 
 import numpy as np
 
+from spef_emcc_ros.core.boxes import Box
 from spef_emcc_ros.core.camera import GyroSample, Lens
 from spef_emcc_ros.core.detector import Detector
 from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.params import Params
+from spef_emcc_ros.core.tracker import Tracker
 
 # Between them, these reach every kernel that a change of parameters at run time can call for.
 _VARIANTS: tuple[dict[str, object], ...] = (
     {},
     {"emcc.morton_bits": 10},
-    {"spef.gate": "background", "emcc.grouping": "gaps", "tracker.enabled": True},
+    {"spef.counter_mode": "probabilistic"},
+    {"spef.gate": "background", "emcc.grouping": "gaps"},
+    {"spef.enabled": False, "emcc.grouping": "gaps", "emcc.max_flicker": 1.0},
+    {"spef.enabled": False, "emcc.grouping": "gaps"},
     {"motion.enabled": True},
 )
 
@@ -29,3 +34,7 @@ def compile_kernels() -> None:
                 detector.add_motion(GyroSample(t_us, 0.0, 1.0, 0.0))
         detector.push(events)
         detector.flush()
+    # Two objects that become one.
+    tracker = Tracker(64, 48, params.tracker, 0.0)
+    tracker.update([Box(0, 0, 9, 9, 0.9), Box(20, 0, 9, 9, 0.9)], 0, 1000)
+    tracker.update([Box(0, 0, 29, 9, 0.9)], 1000, 2000)

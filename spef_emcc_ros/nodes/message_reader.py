@@ -8,7 +8,7 @@ import numpy as np
 
 from spef_emcc_ros.codecs.buffers import whole_words
 from spef_emcc_ros.codecs.cdr import ARRAY_TYPES, PACKET_TYPES, parse_event_array, parse_event_packet
-from spef_emcc_ros.codecs.evt3 import _count_events
+from spef_emcc_ros.codecs.evt3 import count_events
 from spef_emcc_ros.codecs.packets import PacketDecoder
 from spef_emcc_ros.codecs.point_cloud import cloud_events
 from spef_emcc_ros.core.events import Events, check_sensor_size
@@ -64,7 +64,7 @@ class MessageReader:
             if type_name in PACKET_TYPES and (packet := parse_event_packet(message)).encoding == "evt3":
                 self._follow(packet.seq)
                 # Under overload there is no time even to decode.
-                return _count_events(whole_words(packet.data, np.uint16, packet.is_bigendian))
+                return count_events(whole_words(packet.data, np.uint16, packet.is_bigendian))
             return len(self.read(type_name, message).events)
         except ValueError:
             return 0

@@ -19,7 +19,7 @@ INPUT_SETTINGS = {
     "flush_timeout_s": Declaration(
         0.5, "The open window is closed when no event has come for this long.", "s", 0.05, 3600.0
     ),
-    "max_lag_s": Declaration(0.25, "Input that has waited longer is shed.", "s", 0.001, 3600.0),
+    "max_lag_s": Declaration(0.5, "Input that has waited longer is shed.", "s", 0.001, 3600.0),
 }
 PLAYER_SETTINGS = {
     "recording": Declaration("", "The file, bag or dataset sequence to play; empty: a simulated scene."),

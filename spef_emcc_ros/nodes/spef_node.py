@@ -10,7 +10,7 @@ from event_camera_msgs.msg import EventPacket
 from sensor_msgs.msg import PointCloud2
 
 from spef_emcc_ros.codecs.cdr import PACKET_TYPES
-from spef_emcc_ros.codecs.evt3 import Evt3Encoder, time_base_of
+from spef_emcc_ros.codecs.evt3_encoder import Evt3Encoder, time_base_of
 from spef_emcc_ros.codecs.packetiser import Payload
 from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.params import DECLARATIONS, Params

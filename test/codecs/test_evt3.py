@@ -10,7 +10,7 @@ from streams import at_times
 
 from spef_emcc_ros import Events
 from spef_emcc_ros.codecs import evt3 as our_evt3
-from spef_emcc_ros.codecs.evt3 import Evt3Encoder, time_base_of
+from spef_emcc_ros.codecs.evt3_encoder import Evt3Encoder, time_base_of
 from spef_emcc_ros.codecs.packetiser import payloads
 from spef_emcc_ros.codecs.packets import PacketDecoder
 from spef_emcc_ros.recordings.prophesee import read_header

@@ -21,6 +21,8 @@ with local_graph() as graph:
 at_start = loaded()
 for name in preset_names():
     list(detections(demo_scene(), load_preset(name)))
+for change in ({"spef.counter_mode": "probabilistic"}, {"spef.roi": [9, 9, 99, 99]}, {"emcc.morton_bits": 9}):
+    list(detections(demo_scene(), load_preset("paper").updated(change)))
 print(len(at_start) > 10, sorted(loaded() - at_start))
 """
 
