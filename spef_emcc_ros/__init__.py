@@ -9,7 +9,8 @@ from spef_emcc_ros.core.detector import Detections, Detector
 from spef_emcc_ros.core.emcc import Emcc
 from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.params import Params
-from spef_emcc_ros.core.spef import Spef, Window
+from spef_emcc_ros.core.spef import Spef
+from spef_emcc_ros.core.window_filter import Window
 from spef_emcc_ros.parameter_files import load_params, load_preset
 
 __all__ = [

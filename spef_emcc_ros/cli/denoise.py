@@ -15,7 +15,7 @@ from spef_emcc_ros.cli.recording_options import (
     with_progress,
 )
 from spef_emcc_ros.core.events import Events
-from spef_emcc_ros.core.spef import Window
+from spef_emcc_ros.core.window_filter import Window
 from spef_emcc_ros.recordings.event_writing import write_events
 from spef_emcc_ros.recordings.processing import filtered_windows
 

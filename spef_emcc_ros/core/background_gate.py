@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from spef_emcc_ros.core.events import Events
+from spef_emcc_ros.core.fired_pixels import carry_evidence, count_pixels, in_significant_regions
 from spef_emcc_ros.core.jit import kernel
 from spef_emcc_ros.core.params import SpefParams
 from spef_emcc_ros.core.regions import flagged_indices, locate, new_flags, sum_neighbourhoods
@@ -33,14 +34,19 @@ class BackgroundGate:
         rows, columns = math.ceil(height / side) + 2 * _BORDER, math.ceil(width / side) + 2 * _BORDER
         self._columns = columns
         self._grid = side, columns, _BORDER * columns + _BORDER
-        self._fired = np.zeros(width * height // 32 + 1, np.uint32)  # a bit for each pixel
+        # A bit for each pixel, and the pixels of each polarity and region: for the open window, and a spare.
+        self._tallies = [
+            (np.zeros(width * height // 32 + 1, np.uint32), np.zeros((2, rows * columns), np.int32))
+            for _ in range(2)
+        ]
         # The first index is the polarity, the second the region.
-        self._own_counts = np.zeros((2, rows * columns), np.int32)
         self._counts, self._background, self._evidence = np.zeros((3, 2, rows * columns), np.float32)
         self._glare = np.zeros(rows * columns, np.float32)
         self._total_evidence = np.zeros(rows * columns, np.float32)
         self._recent_evidence = np.zeros(rows * columns, np.float32)
         self._age = 0
+        self._lesson: tuple[float, np.ndarray, SpefParams] | None = None
+        self._packets_since_close = 0
         self.retune(params)
 
     def retune(self, params: SpefParams) -> None:
@@ -48,68 +54,67 @@ class BackgroundGate:
 
     def observe(self, events: Events) -> None:
         regions = locate(events.x, events.y, *self._grid)
-        _count_pixels(events.x, events.y, events.p, regions, self._width, self._fired, self._own_counts)
+        count_pixels(events.x, events.y, events.p, regions, self._width, *self._tallies[0])
+        # Not with the packet that closed the last window, whose boxes are being waited for.
+        self._packets_since_close += 1
+        if self._packets_since_close == 2:
+            self._learn_last_window()
 
     def decide(self, events: Events, start_us: int, end_us: int) -> tuple[np.ndarray, np.ndarray]:
         """The indices of the window's accepted events, and the evidence that each carries."""
         if not len(events):
             return np.empty(0, np.uint32), np.empty(0, np.float32)
-        params, seconds = self._params, (end_us - start_us) / 1e6
+        self._learn_last_window()
+        params, seconds, (fired, own_counts) = self._params, (end_us - start_us) / 1e6, self._tallies[0]
         for polarity in range(2):
-            sum_neighbourhoods(self._own_counts[polarity], self._columns, self._counts[polarity])
+            sum_neighbourhoods(own_counts[polarity], self._columns, self._counts[polarity])
         # The median block follows a change of the whole view at once, such as a light switched on.
         blocks = _block_means(self._counts, self._columns)
         level = np.sort(blocks)[:, blocks.shape[1] // 2]
         floor = np.maximum(level, params.min_background_hz * seconds * self._area)
-        ceiling = np.maximum(2 * level, params.max_background_hz * seconds * self._area)
-        surround_cap = ceiling * params.surroundings
-        surge = np.inf if self._age < _FIRST_WINDOWS else _MAX_SURGE
-
-        state = self._counts, self._background, self._glare, self._total_evidence
-        _screen(self._counts, self._background, self._total_evidence, floor)
-        _weigh(*state, floor, surround_cap, surge, self._columns, params.significance, self._evidence)
-        regions = locate(events.x, events.y, *self._grid)
-        accepted = _in_significant_regions(regions, self._total_evidence)
-        evidence = _carry_evidence(
-            events.x, events.y, events.p, regions, accepted, self._width, self._evidence, self._fired
+        ceiling = level + params.max_background_hz * seconds * self._area
+        _weigh(
+            _screen(self._counts, self._background, floor, params.significance),
+            self._counts,
+            self._background,
+            self._glare,
+            floor,
+            ceiling * params.surroundings,
+            np.inf if self._age < _FIRST_WINDOWS else _MAX_SURGE,
+            self._columns,
+            params.significance,
+            self._evidence,
+            self._total_evidence,
         )
+        regions = locate(events.x, events.y, *self._grid)
+        accepted = in_significant_regions(regions, self._total_evidence)
+        evidence = carry_evidence(
+            events.x, events.y, events.p, regions, accepted, self._width, self._evidence, fired
+        )
+        self._tallies.reverse()
+        self._lesson, self._packets_since_close = (seconds, ceiling, params), 0
+        return accepted, evidence
+
+    def _learn_last_window(self) -> None:
+        if self._lesson is None:
+            return
+        (seconds, ceiling, params), self._lesson = self._lesson, None
         self._age += 1
         rate = min(1.0, max(1 / self._age, seconds / params.background_memory_s))
-        fading = math.exp(-seconds / _FOREGROUND_MEMORY_S)
-        glare_rate = min(1.0, seconds / _GLARE_MEMORY_S)
         _learn(
-            *state,
+            self._counts,
+            self._background,
+            self._glare,
+            self._total_evidence,
             self._recent_evidence,
-            fading,
+            math.exp(-seconds / _FOREGROUND_MEMORY_S),
             ceiling,
             rate,
             rate * params.foreground_learning,
-            glare_rate,
+            min(1.0, seconds / _GLARE_MEMORY_S),
         )
-        self._own_counts.fill(0)
-        self._fired.fill(0)
-        return accepted, evidence
-
-
-@kernel
-def _count_pixels(
-    x: np.ndarray,
-    y: np.ndarray,
-    p: np.ndarray,
-    regions: np.ndarray,
-    width: int,
-    fired: np.ndarray,
-    counts: np.ndarray,
-) -> None:
-    pixels, slots, flat = np.empty(len(x), np.uint32), np.empty(len(x), np.uint32), counts.reshape(-1)
-    for i in range(len(x)):
-        pixels[i] = y[i] * width + x[i]
-        slots[i] = regions[i] + (p[i] != 0) * counts.shape[1]
-    for i in range(len(x)):
-        pixel, slot = pixels[i], slots[i]
-        word, bit = np.uint32(pixel >> 5), pixel & 31
-        before, count = fired[word], flat[slot]
-        fired[word], flat[slot] = before | 1 << bit, count + (~before >> bit & 1)
+        for array in (*self._tallies[1], self._total_evidence):
+            array.fill(0)
 
 
 @kernel
@@ -133,89 +138,57 @@ def _block_means(counts: np.ndarray, columns: int) -> np.ndarray:
 
 
 @kernel
-def _screen(counts: np.ndarray, background: np.ndarray, bound: np.ndarray, floor: np.ndarray) -> None:
-    """An upper bound on each region's evidence. It needs no logarithm, so it runs in vector registers."""
+def _screen(counts: np.ndarray, background: np.ndarray, floor: np.ndarray, significance: float) -> np.ndarray:
+    """The regions that may be significant, by an upper bound without a logarithm, which vectorises."""
+    flags, least = new_flags(counts.shape[1]), np.float32(significance)
     off_floor, on_floor, tolerance = np.float32(floor[0]), np.float32(floor[1]), np.float32(_TOLERANCE)
     zero, half = np.float32(0), np.float32(0.5)
     off, on, usual_off, usual_on = counts[0], counts[1], background[0], background[1]
-    for i in range(len(bound)):
+    for i in range(len(off)):
         off_mean = tolerance * max(usual_off[i], off_floor)
         on_mean = tolerance * max(usual_on[i], on_floor)
         off_excess, on_excess = max(off[i] - off_mean, zero), max(on[i] - on_mean, zero)
         estimate = half * (off_excess * off_excess / off_mean + on_excess * on_excess / on_mean)
-        bound[i] = estimate if off[i] + on[i] >= _MIN_PIXELS else zero
+        flags[i] = (estimate >= least) & (off[i] + on[i] >= np.float32(_MIN_PIXELS))
+    return flagged_indices(flags)
 
 
 @kernel
 def _weigh(
+    candidates: np.ndarray,
     counts: np.ndarray,
     background: np.ndarray,
     glare: np.ndarray,
-    total: np.ndarray,
     floor: np.ndarray,
     surround_cap: np.ndarray,
     surge: float,
     columns: int,
     significance: float,
     evidence: np.ndarray,
+    total: np.ndarray,
 ) -> None:
-    """Replace each bound by the log-likelihood ratio, or by 0 if that is not significant."""
+    """Set each significant candidate's log-likelihood ratio in `total`, and a pixel's share in `evidence`."""
     reach = _BORDER * columns + _BORDER
-    total[:reach] = 0
-    total[len(total) - reach :] = 0
-    for i in range(reach, len(total) - reach):
-        region = np.uint32(i)
+    for region in candidates:
+        if not reach <= region < len(total) - reach:
+            continue  # in the border
+        off_around, on_around = -counts[0, region], -counts[1, region]
+        for row in (region - _BORDER * columns, np.int64(region), region + _BORDER * columns):
+            for near in (row - _BORDER, row, row + _BORDER):
+                off_around += counts[0, np.uint32(near)]
+                on_around += counts[1, np.uint32(near)]
+        may_be_glare = _GLARE_OFF_WEIGHT * off_around <= on_around + counts[1, region]
         ratio = 0.0
-        if total[region] >= significance:
-            off_around, on_around = -counts[0, region], -counts[1, region]
-            for row in (i - _BORDER * columns, i, i + _BORDER * columns):
-                for near in (row - _BORDER, row, row + _BORDER):
-                    off_around += counts[0, np.uint32(near)]
-                    on_around += counts[1, np.uint32(near)]
-            may_be_glare = _GLARE_OFF_WEIGHT * off_around <= on_around + counts[1, region]
-            for polarity in range(2):
-                around = on_around if polarity else off_around
-                usual = max(
-                    background[polarity, region], polarity * may_be_glare * glare[region], floor[polarity]
-                )
-                mean = _TOLERANCE * max(usual, min(around / 8, surround_cap[polarity], surge * usual))
-                count = counts[polarity, region]
-                each = math.log(count / mean) - 1 + mean / count if count > mean else 0.0
-                evidence[polarity, region] = each
-                ratio += count * each
+        for polarity in range(2):
+            count, around = counts[polarity, region], on_around if polarity else off_around
+            usual = max(
+                background[polarity, region], polarity * may_be_glare * glare[region], floor[polarity]
+            )
+            mean = _TOLERANCE * max(usual, min(around / 8, surround_cap[polarity], surge * usual))
+            each = math.log(count / mean) - 1 + mean / count if count > mean else 0.0
+            evidence[polarity, region] = each
+            ratio += count * each
         total[region] = ratio if ratio >= significance else 0.0
-
-
-@kernel
-def _in_significant_regions(regions: np.ndarray, total: np.ndarray) -> np.ndarray:
-    flags = new_flags(len(regions))
-    for i in range(len(regions)):
-        flags[i] = total[regions[i]] > 0
-    return flagged_indices(flags)
-
-
-@kernel
-def _carry_evidence(
-    x: np.ndarray,
-    y: np.ndarray,
-    p: np.ndarray,
-    regions: np.ndarray,
-    accepted: np.ndarray,
-    width: int,
-    evidence: np.ndarray,
-    fired: np.ndarray,
-) -> np.ndarray:
-    """Only a pixel's first event carries evidence, as only that one was counted."""
-    carried, pixels = np.empty(len(accepted), np.float32), np.empty(len(accepted), np.uint32)
-    for k in range(len(accepted)):
-        i = accepted[k]
-        carried[k], pixels[k] = evidence[np.uint32(p[i] != 0), regions[i]], y[i] * width + x[i]
-    for k in range(len(accepted)):
-        word, bit = np.uint32(pixels[k] >> 5), pixels[k] & 31
-        before = fired[word]
-        carried[k] *= np.float32(before >> bit & 1)
-        fired[word] = before & ~(1 << bit)
-    return carried
 
 
 @kernel

@@ -10,8 +10,9 @@ from spef_emcc_ros.core.ego_motion import EgoMotion
 from spef_emcc_ros.core.emcc import Emcc
 from spef_emcc_ros.core.events import Events, check_sensor_size
 from spef_emcc_ros.core.params import Params
-from spef_emcc_ros.core.spef import Spef, Window
+from spef_emcc_ros.core.spef import Spef
 from spef_emcc_ros.core.tracker import Tracker
+from spef_emcc_ros.core.window_filter import Window
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,6 @@ from spef_emcc_ros.core.proposals import merge_dense_proposals, percentile_bound
 from spef_emcc_ros.core.regions import natural_region_px
 
 _EVENTS_AT_HALF_SCORE = 50
-_MAX_FULL_ASPECT = 3
 # Loaded by name and only when chosen, because it needs libraries that the core must do without.
 _BASELINES_MODULE = "spef_emcc_ros.evaluation.baselines"
 
@@ -81,8 +80,5 @@ class Emcc:
 
     def _group_by_gaps(self, events: Events, labels: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
         bounds, evidence = group_clusters(events, labels, count, self._region_px, self._params)
-        # A lone thin line is more likely an edge that shakes than an object.
-        sides = bounds[:, 2:] - bounds[:, :2] + 1
-        evidence *= np.minimum(_MAX_FULL_ASPECT * sides.min(1) / sides.max(1), 1)
         # A finer sensor sees the same scrap of clutter with more pixels.
         return bounds, evidence / (self._params.half_score_evidence * self.width * self.height / 100_000)

@@ -20,16 +20,10 @@ _MIN_EVENTS = 100
 def flickering_clusters(
     events: Events, labels: np.ndarray, sizes: np.ndarray, max_flicker: float
 ) -> list[int]:
-    judged = np.flatnonzero(sizes >= _MIN_EVENTS)
-    if not len(judged):
-        return []
-    rows = np.full(len(sizes), len(judged), np.uint32)
-    rows[judged] = np.arange(len(judged))
-    in_time = _agreement(_count_by_moment(events.t, events.p, labels, rows, len(judged) + 1))[:-1]
-    suspect = in_time > max_flicker
+    suspects, in_time = _agreeing_in_time(events.t, events.p, labels, sizes, max_flicker)
     return [
         cluster
-        for cluster, agreement in zip(judged[suspect].tolist(), in_time[suspect], strict=True)
+        for cluster, agreement in zip(suspects.tolist(), in_time.tolist(), strict=True)
         if agreement - _agreement_in_place(events[labels == cluster]) > max_flicker
     ]
 
@@ -43,13 +37,18 @@ def _agreement_in_place(events: Events) -> float:
 
 
 @kernel
-def _count_by_moment(
-    t: np.ndarray, p: np.ndarray, labels: np.ndarray, rows: np.ndarray, row_count: int
-) -> np.ndarray:
-    counts = np.zeros((row_count, _MOMENTS, 2), np.int64)
+def _agreeing_in_time(
+    t: np.ndarray, p: np.ndarray, labels: np.ndarray, sizes: np.ndarray, least: float
+) -> tuple[np.ndarray, np.ndarray]:
+    judged = np.nonzero(sizes >= _MIN_EVENTS)[0]
+    rows = np.full(len(sizes), len(judged), np.uint32)  # one more row takes all other clusters
+    for row in range(len(judged)):
+        rows[judged[row]] = row
+    counts = np.zeros((len(judged) + 1, _MOMENTS, 2), np.int64)
     for i in range(len(t)):
         counts[rows[labels[i]], np.uint32(t[i] >> _MOMENT_BITS & _MOMENTS - 1), np.uint32(p[i] != 0)] += 1
-    return counts
+    agreement = _agreement(counts)[:-1]
+    return judged[agreement > least], agreement[agreement > least]
 
 
 @kernel

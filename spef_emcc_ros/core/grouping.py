@@ -15,6 +15,7 @@ from spef_emcc_ros.core.params import EmccParams
 
 _PLAIN_EVIDENCE = 2.0  # of an event that another filter passed
 _FEW_OBJECTS = 3
+_MAX_FULL_ASPECT = 3
 _DEBRIS_SHARE = 0.02  # a cluster this much weaker than an object beside it is its trail
 
 
@@ -26,25 +27,16 @@ def group_clusters(
     if weights is None:
         weights = np.full(len(events), _PLAIN_EVIDENCE, np.float32)
     bounds, evidence, sizes = _measure(events.x, events.y, weights, labels, count + 1)
-    alive = (evidence >= params.min_evidence) & (sizes >= params.min_cluster_events)
-    alive[count] = False
+    sizes[count] = 0
     if params.max_flicker < 1:
-        alive[flickering_clusters(events, labels, sizes, params.max_flicker)] = False
-    parent = np.arange(count + 1)
-
-    def merge(ratio: float) -> None:
-        while _merge_neighbours(np.argsort(bounds[:, 0]), bounds, evidence, alive, parent, region_px, ratio):
-            pass
-
-    merge(0.0)
-    # Among many equals a neighbour is another object, and a wide reach would chain them all into one.
-    strengths = evidence[alive]
-    if len(strengths) > 1:
-        equals = strengths.sum() ** 2 / max(strengths @ strengths, 1e-12)
-        merge(params.link_ratio * (_FEW_OBJECTS / max(equals, _FEW_OBJECTS)) ** 2)
-    objects = np.flatnonzero(_without_debris(bounds, evidence, alive, params.min_evidence))
+        for cluster in flickering_clusters(events, labels, sizes, params.max_flicker):
+            sizes[cluster] = 0
+    parent, objects = _find_objects(
+        bounds, evidence, sizes, params.min_evidence, params.min_cluster_events, region_px, params.link_ratio
+    )
     low, high = params.box_percentile_low / 100, params.box_percentile_high / 100
-    return _fit(events.x, events.y, weights, labels, parent, objects, bounds, low, high), evidence[objects]
+    fitted = _fit(events.x, events.y, weights, labels, parent, objects, bounds, low, high)
+    return fitted, _discount_lines(fitted, evidence[objects])
 
 
 @kernel
@@ -61,6 +53,42 @@ def _measure(
         evidence[cluster] += weights[i]
         sizes[cluster] += 1
     return bounds, evidence, sizes
+
+
+@kernel
+def _find_objects(
+    bounds: np.ndarray,
+    evidence: np.ndarray,
+    sizes: np.ndarray,
+    min_evidence: float,
+    min_events: int,
+    slack: int,
+    link_ratio: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """A union-find forest of the clusters, and the roots that are objects, with their sums in place."""
+    parent, alive = np.arange(len(sizes)), np.empty(len(sizes), np.bool_)
+    for i in range(len(sizes)):
+        alive[i] = evidence[i] >= min_evidence and sizes[i] >= min_events
+    while _merge_neighbours(bounds, evidence, alive, parent, slack, 0.0):
+        pass
+    # Among many equals a neighbour is another object, and a wide reach would chain them all into one.
+    total = squares = 0.0
+    for i in range(len(sizes)):
+        total += alive[i] * evidence[i]
+        squares += alive[i] * evidence[i] ** 2
+    ratio = link_ratio * (_FEW_OBJECTS / max(total * total / max(squares, 1e-12), _FEW_OBJECTS)) ** 2
+    while _merge_neighbours(bounds, evidence, alive, parent, slack, ratio):
+        pass
+    return parent, np.nonzero(_without_debris(bounds, evidence, alive, min_evidence))[0]
+
+
+@kernel
+def _discount_lines(bounds: np.ndarray, evidence: np.ndarray) -> np.ndarray:
+    """A lone thin line is more likely an edge that shakes than an object."""
+    for i in range(len(evidence)):
+        width, height = bounds[i, 2] - bounds[i, 0] + 1, bounds[i, 3] - bounds[i, 1] + 1
+        evidence[i] *= min(_MAX_FULL_ASPECT * min(width, height) / max(width, height), 1.0)
+    return evidence
 
 
 @kernel
@@ -81,7 +109,6 @@ def _are_close(bounds: np.ndarray, i: int, j: int, axis: int, slack: int, ratio:
 
 @kernel
 def _merge_neighbours(
-    by_left: np.ndarray,
     bounds: np.ndarray,
     evidence: np.ndarray,
     alive: np.ndarray,
@@ -90,6 +117,7 @@ def _merge_neighbours(
     ratio: float,
 ) -> bool:
     """One sweep from left to right. Boxes only grow, so the order does not change the final result."""
+    by_left = np.argsort(bounds[:, 0].astype(np.float64), kind="mergesort")
     merged = False
     for place in range(len(by_left)):
         i = by_left[place]

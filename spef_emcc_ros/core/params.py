@@ -86,7 +86,7 @@ class SpefParams:
     )
     max_background_hz: float = declare(
         1.8,
-        "Background gate: objects denser than this never fade into the background.",
+        "Background gate: objects this much denser than the noise never fade.",
         "Hz/px",
         (0.0, 10_000.0),
     )

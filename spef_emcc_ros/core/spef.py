@@ -2,35 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
-import numpy as np
-
-from spef_emcc_ros.core.background_gate import BackgroundGate
 from spef_emcc_ros.core.ego_motion import EgoMotion
-from spef_emcc_ros.core.events import Events, check_on_sensor, check_sensor_size, trusted_events
-from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.events import Events, check_on_sensor, check_sensor_size
 from spef_emcc_ros.core.params import SpefParams
-from spef_emcc_ros.core.rank_gate import RankGate
-from spef_emcc_ros.core.regions import natural_region_px
+from spef_emcc_ros.core.window_filter import Window, WindowFilter
 from spef_emcc_ros.core.windowing import TimeFaults, Windower
-
-_GATES: dict[str, type[RankGate | BackgroundGate]] = {"rank": RankGate, "background": BackgroundGate}
-
-
-@dataclass(frozen=True, eq=False)
-class Window:
-    """The events that SPEF kept in [t_start_us, t_end_us), out of `input_count`.
-
-    While `Spef.keep_input` is set, `input` holds them all and `accepted` marks the kept ones.
-    """
-
-    t_start_us: int
-    t_end_us: int
-    events: Events
-    input_count: int
-    input: Events | None = None
-    accepted: np.ndarray | None = None
 
 
 class Spef:
@@ -39,127 +15,55 @@ class Spef:
     def __init__(self, width: int, height: int, params: SpefParams, *, keep_input: bool = False) -> None:
         check_sensor_size(width, height)
         self.width, self.height = int(width), int(height)
+        self._filter = WindowFilter(self.width, self.height, params)
+        self._windower = Windower(params, self._filter)
         self.keep_input = keep_input
-        self._params = params
-        self._allowed = _allowed_pixels(self.width, self.height, params)
-        self._closed: list[Window] = []
-        self._ego_motion: EgoMotion | None = None
-        self._open_ego_motion: EgoMotion | None = None  # the one that the open window began with
-        self._gate: RankGate | BackgroundGate | None = None
-        self._windower = Windower(params, self._observe, self._close, self._forget)
-        self._forget()
 
     @property
     def faults(self) -> TimeFaults:
         return self._windower.faults
 
     @property
+    def keep_input(self) -> bool:
+        return self._filter.keep_input
+
+    @keep_input.setter
+    def keep_input(self, keep: bool) -> None:
+        self._filter.keep_input = keep
+
+    @property
     def ego_motion(self) -> EgoMotion | None:
         """A stage before the gate, which then sees each window only when it closes."""
-        return self._ego_motion
+        return self._filter.ego_motion
 
     @ego_motion.setter
     def ego_motion(self, stage: EgoMotion | None) -> None:
-        self._ego_motion = stage
-        if not len(self._windower.open_events):
-            self._open_ego_motion = stage
+        if stage is not self._filter.ego_motion:
+            self._filter.set_ego_motion(stage, self._windower.open_events)
 
     def push(self, events: Events) -> list[Window]:
         """Add a packet, and return the windows that it closed, empty ones included."""
         check_on_sensor(events, self.width, self.height)
         self._windower.push(events)
-        return self._hand_over()
+        return self._filter.take_closed()
 
     def flush(self) -> list[Window]:
         """Close the open window, at the end of the stream or in a pause."""
         self._windower.flush()
-        return self._hand_over()
+        return self._filter.take_closed()
 
     def restart(self) -> list[Window]:
         """Close the open window and forget the stream: the next event may have any time."""
         self._windower.restart()
-        return self._hand_over()
+        return self._filter.take_closed()
 
     def skip(self) -> list[Window]:
         """Like `restart`, but the gate keeps what it has learned: for a caller that sheds load."""
-        gate, windows = self._gate, self.restart()
-        self._gate = gate
+        gate, windows = self._filter.gate, self.restart()
+        self._filter.gate = gate
         return windows
 
     def reconfigure(self, params: SpefParams) -> None:
         """Change parameters mid-stream. No event is lost; a new window grid starts with the next window."""
-        same_state = all(
-            getattr(params, name) == getattr(self._params, name) for name in ("enabled", "gate", "region_px")
-        )
-        self._params = self._windower.params = params
-        self._allowed = _allowed_pixels(self.width, self.height, params)
-        if not same_state:
-            self._forget()
-            self._observe(self._windower.open_events)
-        elif self._gate is not None:
-            self._gate.retune(params)
-
-    def _forget(self) -> None:
-        params = self._params
-        side = params.region_px or natural_region_px(self.width, self.height)
-        self._gate = _GATES[params.gate](self.width, self.height, side, params) if params.enabled else None
-
-    def _observe(self, events: Events) -> None:
-        if self._gate is not None and self._open_ego_motion is None:
-            self._gate.observe(events if self._allowed is None else events[self._allowed[events.y, events.x]])
-
-    def _close(self, start_us: int, end_us: int, events: Events) -> None:
-        mask = None if self._allowed is None else self._allowed[events.y, events.x]
-        if self._open_ego_motion is not None and len(events):
-            moving = self._open_ego_motion.moving_events(events, start_us, end_us)
-            mask = moving if mask is None else mask if moving is None else mask & moving
-        eligible = None if mask is None else np.flatnonzero(mask).astype(np.uint32)
-        candidates = events if eligible is None else events[eligible]
-        if self._open_ego_motion is not None and self._gate is not None:
-            self._gate.observe(candidates)
-        self._open_ego_motion = self._ego_motion
-        if self._gate is None:
-            indices, evidence = np.arange(len(candidates), dtype=np.uint32), None
-        else:
-            indices, evidence = self._gate.decide(candidates, start_us, end_us)
-        if eligible is not None:
-            indices = eligible[indices]
-        x, y, t, p = _gather(events.x, events.y, events.t, events.p, indices)
-        everything = accepted = None
-        if self.keep_input:
-            everything = Events.concatenate([events])
-            accepted = np.zeros(len(events), bool)
-            accepted[indices] = True
-        kept = trusted_events(x, y, t, p, evidence)
-        self._closed.append(Window(start_us, end_us, kept, len(events), everything, accepted))
-
-    def _hand_over(self) -> list[Window]:
-        closed, self._closed = self._closed, []
-        return closed
-
-
-def _allowed_pixels(width: int, height: int, params: SpefParams) -> np.ndarray | None:
-    """The pixels that `roi` and `mask` leave, or None if that is all of them."""
-    roi, mask = (
-        [r for r in np.reshape(flat, (-1, 4)) if r[2] and r[3]] for flat in (params.roi, params.mask)
-    )
-    if not roi and not mask:
-        return None
-    allowed = np.full((height, width), not roi)
-    for rectangles, value in ((roi, True), (mask, False)):
-        for x, y, w, h in rectangles:
-            allowed[y : y + h, x : x + w] = value
-    return allowed
-
-
-@kernel
-def _gather(
-    x: np.ndarray, y: np.ndarray, t: np.ndarray, p: np.ndarray, indices: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    count = len(indices)
-    to_x, to_y = np.empty(count, np.uint16), np.empty(count, np.uint16)
-    to_t, to_p = np.empty(count, np.int64), np.empty(count, np.uint8)
-    for i in range(count):
-        source = indices[i]
-        to_x[i], to_y[i], to_t[i], to_p[i] = x[source], y[source], t[source], p[source]
-    return to_x, to_y, to_t, to_p
+        self._windower.params = params
+        self._filter.reconfigure(params, self._windower.open_events)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -29,23 +29,24 @@ class TimeFaults:
     skipped_windows: int = 0  # empty ones, in a very long silence
 
 
+class Listener(Protocol):
+    """The events that it is given are views, valid during that call only."""
+
+    def on_events(self, events: Events) -> None:
+        """These were added to the open window."""
+
+    def on_close(self, start_us: int, end_us: int, events: Events) -> None: ...
+
+    def on_restart(self) -> None:
+        """What follows is a new stream."""
+
+
 class Windower:
-    """Buffers the open window. The events given to a callback are views, valid during that call only.
+    """Buffers the open window."""
 
-    `on_events(events)` follows each addition to the open window, `on_close(start_us, end_us, events)`
-    each window, and `on_restart()` each jump back in time.
-    """
-
-    def __init__(
-        self,
-        params: SpefParams,
-        on_events: Callable[[Events], None],
-        on_close: Callable[[int, int, Events], None],
-        on_restart: Callable[[], None],
-    ) -> None:
-        self.params = params
+    def __init__(self, params: SpefParams, listener: Listener) -> None:
+        self.params, self._listener = params, listener
         self.faults = TimeFaults()
-        self._on_events, self._on_close, self._on_restart = on_events, on_close, on_restart
         self._buffer = Events.empty()
         self._filled = 0
         self._latest_us: int | None = None
@@ -54,7 +55,7 @@ class Windower:
 
     @property
     def open_events(self) -> Events:
-        return self._view(0, self._filled)
+        return _columns(self._buffer, 0, self._filled)
 
     def push(self, events: Events) -> None:
         position, count = 0, len(events)
@@ -82,7 +83,7 @@ class Windower:
         self._drop_suspects()
         # Stragglers of a window that was flushed wait, or repeated flushes would outrun the sensor's clock.
         if self._latest_us is not None and self._latest_us >= self._start_us:
-            self._close()
+            self._close(self.open_events)
 
     def restart(self) -> None:
         """Close the open window, and take the next event as the first of a new stream."""
@@ -91,9 +92,9 @@ class Windower:
 
     def _end_stream(self) -> None:
         if self._filled:
-            self._close()
+            self._close(self.open_events)
         self._latest_us = None
-        self._on_restart()
+        self._listener.on_restart()
 
     def _take(self, events: Events, first: int) -> int:
         """Move the run of events from `first` on that belongs in the open window; return its end."""
@@ -103,14 +104,29 @@ class Windower:
         count = min(stop - first, max(0, self.params.max_window_events - self._filled))
         self.faults.late_events += late
         self.faults.overflow_events += stop - first - count
+        if not self._filled and not late and self._ends_window(events, stop):
+            # The whole window lies in this packet, and needs no copy.
+            whole = _columns(events, first, first + count)
+            self._listener.on_events(whole)
+            self._close(whole)
+            return stop
         self._reserve(self._filled + count)
-        added = self._view(self._filled, self._filled + count)
+        added = _columns(self._buffer, self._filled, self._filled + count)
         _copy(
             events.x, events.y, events.t, events.p, first, added.x, added.y, added.t, added.p, self._start_us
         )
         self._filled += count
-        self._on_events(added)
+        self._listener.on_events(added)
         return stop
+
+    def _ends_window(self, events: Events, position: int) -> bool:
+        if position == len(events.t) or self._latest_us is None:
+            return False
+        # Only the next window: after a longer silence, `_close_up_to` must count the empty ones.
+        limit_us = min(
+            self._latest_us + MAX_STEP_AHEAD_US, self._end_us + self.params.window_us - 1, MAX_ABS_TIME_US
+        )
+        return self._end_us <= int(events.t[position]) <= limit_us
 
     def _suspect(self, event: Events) -> None:
         self._suspects = Events.concatenate([self._suspects, event])
@@ -136,14 +152,14 @@ class Windower:
 
     def _close_up_to(self, time_us: int) -> None:
         while time_us >= self._end_us:
-            self._close()
+            self._close(self.open_events)
             empty_windows = (time_us - self._start_us) // self.params.window_us
             if empty_windows > MAX_EMPTY_WINDOWS:
                 self.faults.skipped_windows += empty_windows
                 self._open_at(self._grid_before(time_us))
 
-    def _close(self) -> None:
-        self._on_close(self._start_us, self._end_us, self.open_events)
+    def _close(self, events: Events) -> None:
+        self._listener.on_close(self._start_us, self._end_us, events)
         self._open_at(self._end_us)
 
     def _open_at(self, start_us: int) -> None:
@@ -153,12 +169,6 @@ class Windower:
 
     def _grid_before(self, time_us: int) -> int:
         return time_us - (time_us - self.params.window_offset_us) % self.params.window_us
-
-    def _view(self, first: int, stop: int) -> Events:
-        buffer = self._buffer
-        return trusted_events(
-            buffer.x[first:stop], buffer.y[first:stop], buffer.t[first:stop], buffer.p[first:stop]
-        )
 
     def _reserve(self, count: int) -> None:
         if count <= len(self._buffer.t):
@@ -170,6 +180,13 @@ class Windower:
             columns.append(np.empty(capacity, old.dtype))
             columns[-1][: self._filled] = old[: self._filled]
         self._buffer = trusted_events(*columns)
+
+
+def _columns(events: Events, first: int, stop: int) -> Events:
+    """Plain views: slicing `Events` does more, and this runs for every packet."""
+    return trusted_events(
+        events.x[first:stop], events.y[first:stop], events.t[first:stop], events.p[first:stop]
+    )
 
 
 @kernel

@@ -5,9 +5,10 @@ from __future__ import annotations
 import itertools
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
+from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 from rclpy.subscription import Subscription
 
@@ -15,6 +16,7 @@ from spef_emcc_ros.nodes.health import Health
 from spef_emcc_ros.nodes.parameters import Settings
 
 _TURN_S = 0.003  # then the executor's other callbacks get theirs
+_MAX_SERVING_S = 0.04
 
 
 def take_waiting(subscription: Subscription) -> Iterator[tuple[Any, int]]:
@@ -45,6 +47,9 @@ class Backlog:
         self._waiting: deque[tuple[Any, int]] = deque()
         self._more_work = node.create_guard_condition(self._work)
         self._subscription: Subscription | None = None
+        assert node.context.handle is not None
+        self._wait_set = rclpy_implementation.WaitSet(1, 0, 0, 0, 0, 0, node.context.handle)
+        self._is_mid_window = False
 
     def follow(self, subscription: Subscription | None) -> None:
         self._subscription = subscription
@@ -55,16 +60,35 @@ class Backlog:
         second = list(itertools.islice(later, 1))
         # Humble's callbacks are not told when a message came, but it was before the next one.
         first = message, second[0][1] if second else time.time_ns()
-        for taken in itertools.chain([first], second, later):
+        self._queue(itertools.chain([first], second, later))
+        self._work()
+
+    def serve_rest_of_window(self) -> None:
+        """Between a single-threaded loop's turns: if the last left a window open, stay until it closes.
+
+        At 1,000 packets a second, the executor's turns would take half a core. Its other callbacks wait.
+        """
+        deadline = time.monotonic() + _MAX_SERVING_S
+        while self._is_mid_window and self._subscription and (left_s := deadline - time.monotonic()) > 0:
+            if not self._waiting:
+                self._wait_set.clear_entities()
+                self._wait_set.add_subscription(self._subscription.handle)
+                self._wait_set.wait(int(left_s * 1e9))
+            self._queue(take_waiting(self._subscription))
+            self._work()
+        self._is_mid_window = False
+
+    def _queue(self, messages: Iterable[tuple[Any, int]]) -> None:
+        for taken in messages:
             self._waiting.append(taken)
             self._shed_if_late()  # as they are taken, so that stale ones never pile up
-        self._work()
 
     def _work(self) -> None:
         end_of_turn = time.monotonic() + _TURN_S
         while self._waiting:
             self._shed_if_late()
-            if self._process(self._waiting.popleft()[0]) or time.monotonic() > end_of_turn:
+            self._is_mid_window = not self._process(self._waiting.popleft()[0])
+            if not self._is_mid_window or time.monotonic() > end_of_turn:
                 break
         if self._waiting:
             self._more_work.trigger()

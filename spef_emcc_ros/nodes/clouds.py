@@ -10,7 +10,7 @@ from sensor_msgs.msg import PointCloud2, PointField
 
 from spef_emcc_ros.codecs.point_cloud import cloud_events
 from spef_emcc_ros.core.events import MAX_ABS_TIME_US, Events, check_sensor_size
-from spef_emcc_ros.core.spef import Window
+from spef_emcc_ros.core.window_filter import Window
 from spef_emcc_ros.nodes.messages import byte_array, make_header, stamp_ns_of
 
 # A cloud has no place for facts about all its points, and an empty window needs them too.

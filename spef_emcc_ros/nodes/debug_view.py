@@ -9,7 +9,7 @@ from sensor_msgs.msg import Image, PointCloud2
 from spef_emcc_ros.core.boxes import Box
 from spef_emcc_ros.core.drawing import draw_window
 from spef_emcc_ros.core.events import Events
-from spef_emcc_ros.core.spef import Window
+from spef_emcc_ros.core.window_filter import Window
 from spef_emcc_ros.nodes.clouds import StampedWindow, window_in
 from spef_emcc_ros.nodes.messages import image_message, make_header
 

@@ -14,7 +14,7 @@ from vision_msgs.msg import Detection2DArray
 
 from spef_emcc_ros.core.detector import Detections
 from spef_emcc_ros.core.params import Params
-from spef_emcc_ros.core.spef import Window
+from spef_emcc_ros.core.window_filter import Window
 from spef_emcc_ros.nodes.clouds import window_in
 from spef_emcc_ros.nodes.local_graph import LocalGraph, local_graph
 from spef_emcc_ros.nodes.messages import boxes_in, stamp_ns_of

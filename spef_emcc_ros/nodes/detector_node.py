@@ -15,8 +15,13 @@ def composed_nodes(**node_arguments: Any) -> tuple[SpefNode, EmccNode]:
     return spef, EmccNode(source=spef, **node_arguments)
 
 
+def _finish_window(spef: SpefNode, emcc: EmccNode) -> None:
+    spef.serve_rest_of_window()
+    emcc.run_timer_if_armed()
+
+
 def main() -> int:
-    return run(composed_nodes)
+    return run(composed_nodes, after_turn=_finish_window)
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import os
 import time
 from collections import deque
 from typing import Any
@@ -15,7 +16,7 @@ from spef_emcc_ros.core.params import DECLARATIONS, Params, SpefParams
 from spef_emcc_ros.nodes.clouds import StampedWindow
 from spef_emcc_ros.nodes.debug_view import DebugView
 from spef_emcc_ros.nodes.message_reader import Packet
-from spef_emcc_ros.nodes.messages import detections_message, make_header
+from spef_emcc_ros.nodes.messages import DetectionMessages, make_header
 from spef_emcc_ros.nodes.running import run, steady_timer
 from spef_emcc_ros.nodes.spef_node import FILTER_PARAMETERS, FILTERED_TOPIC, SpefNode
 from spef_emcc_ros.nodes.stream_node import StreamNode
@@ -37,6 +38,7 @@ class EmccNode(StreamNode):
     ) -> None:
         super().__init__(node_name, _PARAMETERS, "auto", **node_arguments)
         self._publisher = self.create_publisher(Detection2DArray, "detections", _DETECTION_DEPTH)
+        self._messages = DetectionMessages()
         self._view = DebugView(self)
         self._finder: BoxFinder | None = None
         self._size = (0, 0)
@@ -48,6 +50,11 @@ class EmccNode(StreamNode):
             self._listen(FILTERED_TOPIC, CLOUD_TYPE)
         else:
             source.hand_windows_to(self._on_window, self._view.is_watched)
+
+    def run_timer_if_armed(self) -> None:
+        """For a single-threaded loop between its turns, to spare the turn that would find the timer."""
+        if self._windows:
+            self._on_timer()
 
     def _filter_params(self) -> SpefParams:
         return dataclasses.replace(self.params.spef, enabled=False)
@@ -95,7 +102,8 @@ class EmccNode(StreamNode):
             self._finder = BoxFinder(*self._size, self.params)
         boxes = self._finder.find(stamped.window).boxes
         clustered = time.perf_counter()
-        self._publisher.publish(detections_message(make_header(stamped.stamp_ns, stamped.frame_id), boxes))
+        self._publisher.publish(self._messages.filled(make_header(stamped.stamp_ns, stamped.frame_id), boxes))
+        os.sched_yield()  # Linux tends to wake a subscriber on this core, where it would wait for us
         self._view.show(stamped, boxes)
         self._count_window(stamped)
         self._health.spent("cluster", clustered - started)

@@ -48,22 +48,31 @@ def packet_message(header: Header, width: int, height: int, payload: Payload) ->
     )
 
 
-def detections_message(header: Header, boxes: Sequence[Box]) -> Detection2DArray:
-    detections = []
-    for box in boxes:
-        result = ObjectHypothesisWithPose()
-        result.hypothesis.class_id, result.hypothesis.score = CLASS_ID, float(box.score)
-        track_id = "" if box.track_id is None else str(box.track_id)
-        detection = Detection2D(header=header, results=[result], id=track_id)
-        bbox = detection.bbox
-        bbox.center.position.x, bbox.center.position.y = box.x + box.w / 2, box.y + box.h / 2
-        bbox.size_x, bbox.size_y = float(box.w), float(box.h)
-        detections.append(detection)
-    return Detection2DArray(header=header, detections=detections)
+class DetectionMessages:
+    """Fills the same message objects again and again: making them costs more than tracking does."""
+
+    def __init__(self) -> None:
+        self._array = Detection2DArray()
+        self._detections: list[Detection2D] = []
+
+    def filled(self, header: Header, boxes: Sequence[Box]) -> Detection2DArray:
+        """Valid until the next call."""
+        while len(self._detections) < len(boxes):
+            result = ObjectHypothesisWithPose()
+            result.hypothesis.class_id = CLASS_ID
+            self._detections.append(Detection2D(results=[result]))
+        for detection, box in zip(self._detections, boxes, strict=False):
+            detection.header, detection.id = header, "" if box.track_id is None else str(box.track_id)
+            detection.results[0].hypothesis.score = float(box.score)
+            bbox = detection.bbox
+            bbox.center.position.x, bbox.center.position.y = box.x + box.w / 2, box.y + box.h / 2
+            bbox.size_x, bbox.size_y = float(box.w), float(box.h)
+        self._array.header, self._array.detections = header, self._detections[: len(boxes)]
+        return self._array
 
 
 def boxes_in(message: Detection2DArray) -> list[Box]:
-    """The inverse of `detections_message`."""
+    """The inverse of `DetectionMessages.filled`."""
     boxes = []
     for detection in message.detections:
         centre, w, h = detection.bbox.center.position, detection.bbox.size_x, detection.bbox.size_y

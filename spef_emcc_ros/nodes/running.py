@@ -24,7 +24,11 @@ def steady_timer(node: Node, period_s: float, callback: Callable[[], None]) -> T
     return node.create_timer(period_s, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
 
-def run(make_nodes: Callable[[], Sequence[Node]], until: Callable[..., bool] = lambda *_: False) -> int:
+def run(
+    make_nodes: Callable[[], Sequence[Node]],
+    until: Callable[..., bool] = lambda *_: False,
+    after_turn: Callable[..., None] = lambda *_: None,
+) -> int:
     """Spin until SIGINT or SIGTERM or `until(*nodes)`, and return 0; 1 for a bad parameter or file."""
     stop = _StopSignal()
     nodes: Sequence[Node] = ()
@@ -39,6 +43,7 @@ def run(make_nodes: Callable[[], Sequence[Node]], until: Callable[..., bool] = l
         gc.freeze()  # a full collection of numba's objects would stall the stream for tens of milliseconds
         while not stop.received and not until(*nodes):
             executor.spin_once()  # every node has a timer, so Python gets to see a signal
+            after_turn(*nodes)
     except (ValueError, OSError, ImportError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 1

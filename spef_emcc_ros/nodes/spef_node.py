@@ -50,6 +50,10 @@ class SpefNode(StreamNode):
         self._consumers.append(consumer)
         self._wishes_for_rejected.append(wants_rejected)
 
+    def serve_rest_of_window(self) -> None:
+        """For a single-threaded loop between its turns; see `Backlog`."""
+        self._backlog.serve_rest_of_window()
+
     def _reconfigure(self, params: Params) -> None:
         super()._reconfigure(params)
         self._motion.reconfigure(params.motion)
@@ -89,7 +93,7 @@ class SpefNode(StreamNode):
 
 
 def main() -> int:
-    return run(lambda: [SpefNode()])
+    return run(lambda: [SpefNode()], after_turn=SpefNode.serve_rest_of_window)
 
 
 if __name__ == "__main__":

@@ -56,6 +56,7 @@ class StreamNode(LeanNode):
             self._filter_params(), self._health, lambda: self.get_clock().now().nanoseconds, self._before_push
         )
         self._topic: EventTopic | None = None
+        self._backlog = Backlog(self, self._settings, self._health, self._process, self._shed)
         self._ticks = self._quiet_ticks = 0
         self._is_flushed, self._has_shed = True, False
         _load_kernels()
@@ -66,9 +67,8 @@ class StreamNode(LeanNode):
         return self._detector_parameters.current
 
     def _listen(self, topic: str, usual_type: str) -> None:
-        backlog = Backlog(self, self._settings, self._health, self._process, self._shed)
         self._topic = EventTopic(
-            self, topic, usual_type, self._settings, self._health, backlog, self._on_new_source
+            self, topic, usual_type, self._settings, self._health, self._backlog, self._on_new_source
         )
         self.get_logger().info(f"Listening on {self.resolve_topic_name(topic)}")
 
@@ -93,9 +93,8 @@ class StreamNode(LeanNode):
     def _process(self, message: Any) -> bool:
         if self._has_shed:
             self._has_shed = False
-            self._deliver(
-                self._stream.skip()
-            )  # empty windows for the gap would claim that nothing moved in it
+            # Empty windows for the gap would claim that nothing moved in it.
+            self._deliver(self._stream.skip())
         started = time.perf_counter()
         packet = self._read(message)
         decoded = time.perf_counter()

@@ -6,7 +6,8 @@ from collections.abc import Callable
 
 from spef_emcc_ros.core.clock import ClockOffset
 from spef_emcc_ros.core.params import SpefParams
-from spef_emcc_ros.core.spef import Spef, Window
+from spef_emcc_ros.core.spef import Spef
+from spef_emcc_ros.core.window_filter import Window
 from spef_emcc_ros.core.windowing import MAX_STEP_BACK_US
 from spef_emcc_ros.nodes.clouds import StampedWindow
 from spef_emcc_ros.nodes.health import Health

@@ -9,7 +9,8 @@ from spef_emcc_ros.core.detector import BoxFinder, Detections
 from spef_emcc_ros.core.ego_motion import EgoMotion
 from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.params import Params
-from spef_emcc_ros.core.spef import Spef, Window
+from spef_emcc_ros.core.spef import Spef
+from spef_emcc_ros.core.window_filter import Window
 from spef_emcc_ros.recordings.recording import Recording
 
 _FAULT_MESSAGES = {
