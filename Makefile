@@ -14,7 +14,7 @@ env: $(VENV)/.installed
 demo: env
 	$(BIN)/spef-emcc demo
 
-lint: $(VENV)/.installed-dev
+lint: env
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
@@ -29,11 +29,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.installed: setup.py .ci/constraints.txt | $(BIN)/python
-	$(INSTALL) --editable '.[ros]'
-	$(BIN)/spef-emcc build-messages
-	touch $@
-
-$(VENV)/.installed-dev: $(VENV)/.installed
 	$(INSTALL) --editable '.[ros,dev]'
+	$(BIN)/spef-emcc build-messages
 	$(BIN)/spef-emcc build-messages event_array_msgs dvs_msgs dv_ros2_msgs prophesee_event_msgs
 	touch $@

@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import functools
 import os
-import urllib.parse
 from pathlib import Path
 
 from tqdm import tqdm
@@ -24,7 +23,7 @@ from spef_emcc_ros.evaluation.decoded import scratch_folder
 from spef_emcc_ros.evaluation.results import to_json
 from spef_emcc_ros.evaluation.search_space import Space, paper_space, parse_range, wide_space
 from spef_emcc_ros.evaluation.sequences import run_on_each
-from spef_emcc_ros.evaluation.study import Study
+from spef_emcc_ros.evaluation.study import Study, sqlite_url
 from spef_emcc_ros.evaluation.tables import format_table
 from spef_emcc_ros.evaluation.tuning import Objective, decode_labelled, fingerprint
 from spef_emcc_ros.evaluation.workers import Workers
@@ -79,7 +78,7 @@ def run(args: argparse.Namespace) -> None:
         setup = {name: getattr(args, name) for name in options}
         setup["sequences"] = {name: fingerprint(recording) for name, (recording, _) in decoded.items()}
         args.out.parent.mkdir(parents=True, exist_ok=True)
-        storage = args.storage or f"sqlite:///{urllib.parse.quote(database.as_posix())}"
+        storage = args.storage or sqlite_url(database)
         study = Study(storage, args.study or start.emcc.method, start, space, setup, args.seed)
         _search(study, objective, args.trials, args.out)
     value, best = study.best()

@@ -6,6 +6,7 @@ import json
 import os
 import socket
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ import optuna
 import psutil
 from optuna.distributions import distribution_to_json, json_to_distribution
 from optuna.trial import FrozenTrial, TrialState
+from sqlalchemy.engine import URL, make_url
 from sqlalchemy.exc import SQLAlchemyError
 
 from spef_emcc_ros.core.params import Params
@@ -105,6 +107,13 @@ class Study:
             host, pid = trial.user_attrs.get("worker", (None, None))
             if host == socket.gethostname() and (pid == os.getpid() or not psutil.pid_exists(pid)):
                 self._study.tell(trial.number, state=TrialState.FAIL, skip_if_finished=True)
+
+
+def sqlite_url(path: Path) -> str:
+    url = URL.create("sqlite", database=str(path)).render_as_string()
+    if make_url(url).database != str(path):  # SQLAlchemy before 2.1 cannot escape a question mark
+        raise ValueError(f"{path} cannot be named in a database URL: choose another --out, or give --storage")
+    return url
 
 
 def _suggest(trial: optuna.Trial, name: str, distribution: Any) -> None:

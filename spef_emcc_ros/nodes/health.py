@@ -20,7 +20,7 @@ _COUNTERS = {
     "driver and the nodes, or lower the camera's event rate",
     "shed_messages": "",
     "shed_events": "Overloaded, so input that waited longer than max_lag_s was dropped: lower the camera's "
-    "event rate, or set spef.roi or spef.mask",
+    "event rate, by its biases, its region of interest or its rate control",
     "shed_windows": "Clustering cannot keep up, so windows that waited longer than max_lag_s were dropped: "
     "filter harder, or choose a faster emcc.method",
     "bad_messages": "",

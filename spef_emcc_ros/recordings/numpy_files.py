@@ -35,7 +35,8 @@ class StoredArray:
         with _opened(path, member) as file:
             old = np.lib.format.read_magic(file) == (1, 0)
             read = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
-            return cls(path, member, *read(file), file.tell())
+            shape, fortran_order, dtype = read(file)
+            return cls(path, member, shape, fortran_order, dtype, file.tell())
 
     def blocks(self, column: int | str | None = None) -> Iterator[np.ndarray]:
         """The rows, or one column or field of them, up to the end of the array or the cut of the file."""

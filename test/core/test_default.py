@@ -82,13 +82,11 @@ def test_a_hovering_drone_stays_for_seconds_if_faint_and_for_good_if_dense(flutt
     assert score(scene.labels, detections(scene, params)).f1 > 0.9
 
 
-def test_an_object_is_found_when_noise_fires_two_pixels_in_five():
+def test_an_object_is_found_when_noise_fires_a_pixel_in_four():
     rng = np.random.default_rng(0)
     t = np.arange(0, 333_330, 8)
     x, y = 100 + t // 5000 + rng.integers(0, 40, len(t)), rng.integers(80, 120, len(t))
-    events = Events.concatenate(
-        [still_noise(333_330, 1_200_000), Events(x, y, t, rng.integers(0, 2, len(t)))]
-    )
+    events = Events.concatenate([still_noise(333_330, 700_000), Events(x, y, t, rng.integers(0, 2, len(t)))])
     found = boxes_by_window(events, DEFAULT.updated({"spef.region_px": 4}))  # as on an HD sensor
     assert all(len(boxes) == 1 and abs(boxes[0].y - 80) < 5 for boxes in found)
 

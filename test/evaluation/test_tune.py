@@ -128,9 +128,9 @@ def test_workers_share_a_study(command, fred):
 
 def test_a_study_is_not_continued_with_other_settings_or_data(command, refusal, fred):
     shutil.copytree(fred / "0", "mine")
-    arguments = ("tune", "mine", "--trials", 2, "--out", "odd ?#% name.yaml")
+    arguments = ("tune", "mine", "--trials", 2, "--out", "odd #% name.yaml")
     command(*arguments)
-    assert Path("odd ?#% name.yaml.db").exists()
+    assert Path("odd #% name.yaml.db").exists()
     assert "(objective)" in refusal(*arguments, "--objective", "f1")
     assert "(spef.alpha)" in refusal(*arguments, "--set", "spef.alpha=0.5")
     shutil.copy(fred / "1" / "coordinates.txt", "mine")

@@ -64,7 +64,8 @@ class Session:
 
 class TestOneRunningDetector:
     @pytest.fixture(scope="class")
-    def running(self):
+    @classmethod
+    def running(cls):
         with local_graph() as graph:
             inbox, camera = Inbox(graph), Camera(graph)
             start(graph, COMPOSED, flush_timeout_s=60)

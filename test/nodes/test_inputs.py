@@ -87,7 +87,8 @@ INPUTS = {
 
 class TestOneRunningNode:
     @pytest.fixture(scope="class", params=["events", "events_filtered"])
-    def running(self, request):
+    @classmethod
+    def running(cls, request):
         """The pair, or emcc_node alone behind another denoiser."""
         with local_graph() as graph:
             inbox, is_alone = Inbox(graph), request.param == "events_filtered"
