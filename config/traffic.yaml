@@ -3,6 +3,6 @@
   ros__parameters:
     preset: default
     spef:
-      max_background_hz: 0.25
+      max_background_hz: 0.12
     emcc:
       link_ratio: 0.15
