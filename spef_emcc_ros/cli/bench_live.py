@@ -12,7 +12,7 @@ from spef_emcc_ros.cli.parameter_options import add_parameter_options, params_fr
 from spef_emcc_ros.core.params import Params
 
 _RATES = (2, 10, 20, 30, 40, 50, 70, 100, 140, 200)
-_SOAK_RATES = (5, 100)
+_SOAK_RATES = (5, 200)
 _MAX_RATE = 500
 
 
