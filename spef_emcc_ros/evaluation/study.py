@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 import socket
+import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,8 @@ from sqlalchemy.exc import SQLAlchemyError
 from spef_emcc_ros.core.params import Params
 from spef_emcc_ros.evaluation.results import FORMAT_VERSION
 from spef_emcc_ros.evaluation.search_space import Space, nearest_in
+
+_TIME_TO_CLAIM_S = 3.0  # a live worker puts its name on a trial well within this
 
 
 class Study:
@@ -102,11 +105,21 @@ class Study:
     def _unfailed(self) -> list[FrozenTrial]:
         return [trial for trial in self._study.get_trials(deepcopy=False) if trial.state != TrialState.FAIL]
 
+    def _running(self) -> list[FrozenTrial]:
+        return self._study.get_trials(deepcopy=False, states=[TrialState.RUNNING])
+
     def _fail_trials_of_dead_workers(self) -> None:
-        for trial in self._study.get_trials(deepcopy=False, states=[TrialState.RUNNING]):
-            host, pid = trial.user_attrs.get("worker", (None, None))
-            if host == socket.gethostname() and (pid == os.getpid() or not psutil.pid_exists(pid)):
+        unclaimed = {trial.number for trial in self._running() if "worker" not in trial.user_attrs}
+        if unclaimed:
+            time.sleep(_TIME_TO_CLAIM_S)
+        for trial in self._running():
+            worker = trial.user_attrs.get("worker")
+            if _has_ended(*worker) if worker else trial.number in unclaimed:
                 self._study.tell(trial.number, state=TrialState.FAIL, skip_if_finished=True)
+
+
+def _has_ended(host: str, pid: int) -> bool:
+    return host == socket.gethostname() and (pid == os.getpid() or not psutil.pid_exists(pid))
 
 
 def sqlite_url(path: Path) -> str:

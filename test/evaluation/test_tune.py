@@ -117,6 +117,14 @@ def test_a_killed_study_resumes_as_if_unbroken(command, fred, monkeypatch, tmp_p
     assert trials("other.yaml.db")[1:] != before[1:3]
 
 
+def test_a_study_killed_before_a_trial_names_its_worker_resumes_as_if_unbroken(command, fred):
+    command("tune", fred, "--trials", 2, "--out", "killed.yaml")
+    optuna.load_study(study_name="emcc", storage="sqlite:///killed.yaml.db").ask()
+    for name in ("killed.yaml", "unbroken.yaml"):
+        command("tune", fred, "--trials", 4, "--out", name)
+    assert trials("killed.yaml.db") == trials("unbroken.yaml.db")
+
+
 def test_workers_share_a_study(command, fred):
     shared = (fred, "--storage", "sqlite:///shared.db")
     command("tune", *shared, "--trials", 1, "--out", "first.yaml")
