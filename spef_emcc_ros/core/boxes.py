@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.jit_arrays import empty
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,7 +55,7 @@ def surviving_boxes(boxes: np.ndarray, strengths: np.ndarray, nms_iou: float) ->
 @kernel
 def whole_boxes(bounds: np.ndarray, width: int, height: int, margin: float) -> np.ndarray:
     """Rows (x_low, y_low, x_high, y_high) of event coordinates as (x, y, w, h), widened by the margin."""
-    boxes = np.empty((len(bounds), 4), np.int64)
+    boxes = empty((len(bounds), 4), np.int64)
     for i in range(len(bounds)):
         x, y = max(math.floor(bounds[i, 0] - margin), 0), max(math.floor(bounds[i, 1] - margin), 0)
         w = min(math.ceil(bounds[i, 2] + margin) + 1, width) - x
@@ -65,7 +66,7 @@ def whole_boxes(bounds: np.ndarray, width: int, height: int, margin: float) -> n
 
 @kernel
 def _survive_suppression(boxes: np.ndarray, by_left: np.ndarray, max_iou: float) -> np.ndarray:
-    alive, place = np.empty(len(boxes), np.bool_), np.empty(len(boxes), np.int64)
+    alive, place = empty(len(boxes), np.bool_), empty(len(boxes), np.int64)
     widest = 0
     for i in range(len(boxes)):
         place[by_left[i]], alive[i] = i, True

@@ -19,7 +19,9 @@ from typing import NamedTuple
 import numpy as np
 
 from spef_emcc_ros.core.events import Events
-from spef_emcc_ros.core.jit import inner, kernel
+from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.jit_arrays import empty
+from spef_emcc_ros.core.jit_inner import inner
 from spef_emcc_ros.core.regions import natural_region_px
 
 BORDER = 4  # empty cells around the grid, so that no neighbour needs a check
@@ -68,7 +70,7 @@ def cells_of(events: Events, grid: Grid) -> Cells:
 @kernel
 def locate_places(x: np.ndarray, y: np.ndarray, p: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     """Each event's cell, and its bit in that cell's record. The casts keep the loop in 32-bit lanes."""
-    cells, bits = np.empty(len(x), np.uint32), np.empty(len(x), np.uint32)
+    cells, bits = empty(len(x), np.uint32), empty(len(x), np.uint32)
     across = np.int32(min(grid.side, PLACES_ACROSS))
     to_cell, to_place, half = np.float32(1 / grid.side), np.float32(across / grid.side), np.float32(0.5)
     columns, first = np.int32(grid.columns), np.int32(BORDER * grid.columns + BORDER)
@@ -86,7 +88,7 @@ def locate_places(x: np.ndarray, y: np.ndarray, p: np.ndarray, grid: Grid) -> tu
 def tally(
     x: np.ndarray, y: np.ndarray, t: np.ndarray, p: np.ndarray, grid: Grid, records: np.ndarray
 ) -> None:
-    news = np.empty(_BLOCK, np.uint64)
+    news = empty(_BLOCK, np.uint64)
     for first in range(0, len(x), _BLOCK):
         stop = first + _BLOCK
         cells, bits = locate_places(x[first:stop], y[first:stop], p[first:stop], grid)
@@ -100,7 +102,7 @@ def tally(
 @kernel
 def take_cells(records: np.ndarray, grid: Grid) -> Cells:
     """Move the cells that hold events out of the grid of `records`. Their evidence is yet to be set."""
-    found, count = np.empty(grid.size + 1, np.uint32), 0
+    found, count = empty(grid.size + 1, np.uint32), 0
     # Most stretches of a short window are empty, which vector instructions see at once.
     for first in range(0, grid.size, _STRETCH):
         stop, any_record = min(first + _STRETCH, grid.size), np.uint64(0)
@@ -110,14 +112,14 @@ def take_cells(records: np.ndarray, grid: Grid) -> Cells:
             for cell in range(first, stop):
                 found[count] = cell
                 count += records[np.uint64(cell)] != 0
-    number, record = np.empty(count, np.uint32), np.empty(count, np.uint64)
-    column, row, current = np.empty(count, np.uint16), np.empty(count, np.uint16), 0
+    number, record = empty(count, np.uint32), empty(count, np.uint64)
+    column, row, current = empty(count, np.uint16), empty(count, np.uint16), 0
     for i in range(count):
         cell = number[i] = found[i]
         while cell >= (current + 1) * grid.columns:
             current += 1
         column[i], row[i], record[i], records[cell] = cell - current * grid.columns, current, records[cell], 0
-    return Cells(number, column, row, record, np.empty(count, np.float32))
+    return Cells(number, column, row, record, empty(count, np.float32))
 
 
 @kernel
@@ -162,25 +164,25 @@ def last_event(record: np.uint64, start_us: int) -> tuple[np.int64, np.int64]:
 
 @kernel
 def count_places(records: np.ndarray) -> np.ndarray:
-    counts = np.empty(len(records), np.uint8)
+    counts = empty(len(records), np.uint8)
     for i in range(len(records)):
         counts[i] = count_bits(fired_places(records[i]))
     return counts
 
 
 @kernel
-def sum_around(number: np.ndarray, values: np.ndarray, columns: int, zeros: np.ndarray) -> np.ndarray:
-    """For each cell, the sum of `values` in the 3x3 cells around it. `zeros` is a grid, and is left so."""
-    sums = np.empty(len(number), np.uint32)
+def sum_around(number: np.ndarray, values: np.ndarray, columns: int, blank: np.ndarray) -> np.ndarray:
+    """For each cell, the sum of `values` in the 3x3 cells around it. `blank` is a grid, and is left so."""
+    sums = empty(len(number), np.uint32)
     for i in range(len(number)):
-        zeros[number[i]] = values[i]
+        blank[number[i]] = values[i]
     for i in range(len(number)):
         total = 0
         for middle in (number[i] - columns, number[i] + 0, number[i] + columns):
-            total += zeros[np.uint32(middle - 1)] + zeros[np.uint32(middle)] + zeros[np.uint32(middle + 1)]
+            total += blank[np.uint32(middle - 1)] + blank[np.uint32(middle)] + blank[np.uint32(middle + 1)]
         sums[i] = total
     for i in range(len(number)):
-        zeros[number[i]] = 0
+        blank[number[i]] = 0
     return sums
 
 

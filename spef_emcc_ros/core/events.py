@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.jit_arrays import empty
 
 MAX_SENSOR_SIDE = 8192
 MAX_SENSOR_PIXELS = 4096 * 4096
@@ -93,8 +94,8 @@ def _gather(
     x: np.ndarray, y: np.ndarray, t: np.ndarray, p: np.ndarray, indices: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     count = len(indices)
-    to_x, to_y = np.empty(count, np.uint16), np.empty(count, np.uint16)
-    to_t, to_p = np.empty(count, np.int64), np.empty(count, np.uint8)
+    to_x, to_y = empty(count, np.uint16), empty(count, np.uint16)
+    to_t, to_p = empty(count, np.int64), empty(count, np.uint8)
     for i in range(count):
         source = indices[i]
         to_x[i], to_y[i], to_t[i], to_p[i] = x[source], y[source], t[source], p[source]

@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spef_emcc_ros.core.jit import inner, kernel
+from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.jit_arrays import empty
+from spef_emcc_ros.core.jit_inner import inner
 
 FLOW_TERMS = 8
 
@@ -38,7 +40,7 @@ LEAST_MOVER_SCORE = 0.1
 @kernel
 def mover_scores(movers: Movers, x: np.ndarray, y: np.ndarray, step: int, origin: float) -> np.ndarray:
     """The score at the pixel positions `origin + step * (x, y)`."""
-    score, scores = movers.score, np.empty(len(x), np.float32)
+    score, scores = movers.score, empty(len(x), np.float32)
     for i in range(len(x)):
         right = min(max((origin + step * x[i]) / movers.block_px - 0.5, 0.0), score.shape[1] - 1.001)
         down = min(max((origin + step * y[i]) / movers.block_px - 0.5, 0.0), score.shape[0] - 1.001)

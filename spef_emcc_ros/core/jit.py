@@ -1,27 +1,30 @@
 """The one way that hot loops are compiled: cached on disk where that can be done, and without the GIL."""
 
 import contextlib
+import functools
+import gc
+import hashlib
 import pickle
 import threading
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import caching
+from numba.core import caching, compiler
 from numba.cpython.unsafe import numbers
-from numba.extending import register_jitable
 
 # The index of a word's lowest set bit; for use inside kernels only.
 trailing_zeros: Any = numbers.trailing_zeros
 _this_thread = threading.local()
-# numpy's error model drops the zero check from every division.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile `function` at its first call."""
-    compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
+    # numpy's error model drops the zero check from every division.
+    options: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": _Compiler}
+    compiled: Any = numba.njit(nogil=True, **options)(function)
     try:
         compiled._cache = _DiskCache(function)
     except RuntimeError:  # numba found no folder that it may write to
@@ -55,13 +58,33 @@ def _miss() -> Any:
         raise _NotCachedError
 
 
-def inner(function: Callable[..., Any]) -> Callable[..., Any]:
-    """For a function that only kernels call. It compiles sooner, as Python gets no way in."""
-    return register_jitable(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+class _Compiler(compiler.Compiler):
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        """Python's collector would take a tenth of the time, and find little."""
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if was_collecting:
+                gc.enable()
+
+
+@functools.cache
+def _digest_of_sources() -> bytes:
+    package = Path(__file__).parents[1]
+    paths = sorted(path for folder in ("core", "codecs") for path in (package / folder).rglob("[!.]*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).digest()
 
 
 class _DiskCache(caching.FunctionCache):
-    """Outlives a full disk, and the half-written files that a power cut leaves."""
+    """Outlives a full disk, the half-written files that a power cut leaves, and an upgrade."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        # numba watches only the kernel's own file, and not those of its constants and inner functions.
+        index: Any = self._cache_file
+        index._source_stamp = index._source_stamp, _digest_of_sources()
 
     def load_overload(self, *args: Any) -> Any:
         try:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from spef_emcc_ros.core.jit import inner
+from spef_emcc_ros.core.jit_arrays import empty, zeros
+from spef_emcc_ros.core.jit_inner import inner
 
 
 @inner
@@ -29,7 +30,7 @@ def percentile_of_sorted(values: np.ndarray, percent: float) -> float:
 @inner
 def group_starts(keys: np.ndarray, key_count: int) -> np.ndarray:
     """Where each key's group starts once the items are sorted by key; the last entry is their number."""
-    starts = np.zeros(key_count + 1, np.uint32)
+    starts = zeros(key_count + 1, np.uint32)
     for key in keys:
         starts[np.uint32(key + 1)] += 1
     for key in range(key_count):
@@ -41,7 +42,7 @@ def group_starts(keys: np.ndarray, key_count: int) -> np.ndarray:
 def counting_order(keys: np.ndarray, key_count: int) -> np.ndarray:
     """A stable argsort of keys in [0, key_count)."""
     free = group_starts(keys, key_count)
-    order = np.empty(len(keys), np.uint32)
+    order = empty(len(keys), np.uint32)
     for i in range(len(keys)):
         order[free[keys[i]]] = i
         free[keys[i]] += 1
@@ -67,7 +68,7 @@ def unite(parent: np.ndarray, first: int, second: int) -> None:
 @inner
 def number_sets(parent: np.ndarray) -> tuple[np.ndarray, int]:
     """Each item's set as a number from 0, and the number of sets."""
-    numbers = np.empty(len(parent), np.uint32)
+    numbers = empty(len(parent), np.uint32)
     count = 0
     for item in range(len(parent)):
         root = find_root(parent, item)

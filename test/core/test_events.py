@@ -66,5 +66,5 @@ def test_regions_are_exact_for_every_side_and_coordinate():
     x = np.arange(8192, dtype=np.uint16)
     for side in range(1, 257):
         assert np.array_equal(
-            locate(x, x[::-1].copy(), side, 8192, 5), x[::-1].astype(int) // side * 8192 + x // side + 5
+            locate(x, x[::-1].copy(), side, 8192), x[::-1].astype(int) // side * 8192 + x // side
         )

@@ -1,8 +1,21 @@
-"""A cache that cannot be used costs time, and nothing else."""
+"""What we change in numba's ways costs time at worst, and nothing else."""
 
+import gc
 import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import spef_emcc_ros
+from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.jit_arrays import empty, zeros
+from spef_emcc_ros.core.jit_inner import inner
+
+PAIR = np.dtype([("small", np.uint8), ("large", np.float64)], align=True)
 
 SCRIPT = """
 from spef_emcc_ros.core.jit import kernel
@@ -35,3 +48,58 @@ def test_half_written_files_are_replaced(tmp_path):
     (index,) = tmp_path.rglob("*.nbi")
     index.write_bytes(b"")
     assert [run(tmp_path).stdout for _ in range(2)] == ["4 5.0 0\n", "4 5.0 2\n"]
+
+
+def test_a_change_in_another_file_reaches_a_cached_kernel(tmp_path):
+    copy = tmp_path / "spef_emcc_ros"
+    shutil.copytree(Path(spef_emcc_ros.__file__).parent, copy, ignore=shutil.ignore_patterns("__pycache__"))
+    (copy / "core" / "factor.py").write_text("FACTOR = 2")
+    script = "from spef_emcc_ros.core.factor import FACTOR" + SCRIPT.replace("2 * value", "FACTOR * value")
+    (tmp_path / "script.py").write_text(script)
+    assert [run(tmp_path).stdout for _ in range(2)] == ["4 5.0 0\n", "4 5.0 2\n"]
+    (copy / "core" / "factor.py").write_text("FACTOR = 10")
+    assert run(tmp_path).stdout == "20 25.0 0\n"
+
+
+@inner
+def tail_of_counted(count, dtype):
+    values = empty(count, dtype)
+    for i in range(count):
+        values[i] = i
+    return values[1:]
+
+
+@kernel
+def allocated(count):
+    grid = zeros((2, np.uint16(count), 3), PAIR)
+    for row in range(count):
+        grid[1, row, 2]["large"] = row
+    return grid, tail_of_counted(count, np.float32), tail_of_counted(3, np.uint8)
+
+
+@pytest.mark.parametrize("count", [0, 1, 7, 5000])
+def test_inner_functions_and_arrays_are_as_in_numpy(count):
+    for ours, numpys in zip(allocated(count), allocated.py_func(count), strict=True):
+        np.testing.assert_array_equal(ours, numpys, strict=True)
+        assert ours.flags.c_contiguous
+    assert gc.isenabled()
+
+
+def test_a_kernels_arrays_are_freed(tmp_path):
+    (tmp_path / "script.py").write_text(
+        f"""
+import sys
+sys.path += [{str(Path(__file__).parent)!r}]
+from numba.core.runtime import rtsys
+from test_jit import allocated
+kept = [allocated(9) for _ in range(5)][0]
+stats = rtsys.get_allocation_stats()
+print(stats.alloc, stats.alloc - stats.free)
+"""
+    )
+    assert run(tmp_path, NUMBA_NRT_STATS="1", NUMBA_CACHE_DIR=str(tmp_path)).stdout == "15 3\n"
+
+
+def test_a_negative_length_is_an_error():
+    with pytest.raises(MemoryError):
+        kernel(lambda count: empty(count, np.int64))(-1)

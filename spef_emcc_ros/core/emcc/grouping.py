@@ -13,6 +13,7 @@ from spef_emcc_ros.core.emcc.linking import Reach, link_parts, measure_parts
 from spef_emcc_ros.core.emcc.parts import CellTable
 from spef_emcc_ros.core.emcc.shapes import Rules, describe
 from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.jit_arrays import empty
 from spef_emcc_ros.core.params import EmccParams
 
 _REACH_CELLS_PER_RATIO = 23.4
@@ -76,7 +77,7 @@ def _clusters(
 
 @kernel
 def _as_xywh(clusters: np.ndarray) -> np.ndarray:
-    boxes = np.empty((len(clusters), 4), np.int64)
+    boxes = empty((len(clusters), 4), np.int64)
     for i in range(len(clusters)):
         box = clusters[i]
         boxes[i, 0], boxes[i, 1], boxes[i, 2], boxes[i, 3] = (

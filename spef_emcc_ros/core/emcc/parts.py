@@ -6,7 +6,9 @@ import numpy as np
 
 from spef_emcc_ros.core.cells import BORDER, Cells, Grid
 from spef_emcc_ros.core.emcc.morton import spread_bits
-from spef_emcc_ros.core.jit import inner, kernel
+from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.jit_arrays import empty
+from spef_emcc_ros.core.jit_inner import inner
 from spef_emcc_ros.core.ordering import find_root, number_sets
 
 _CLAIM_MARGIN_CELLS, _CLAIM_GROWTH = 1.5, 1.05
@@ -34,7 +36,7 @@ def _parts(
     for i in range(count):
         places[np.uint32(spread[column[i]] | spread[row[i]] << 1)] = i + 1
     claimant = _claimants(count, expected, grid, spread, places)
-    parent, contacts, contact_count = np.empty(count, np.int64), np.empty((4 * count, 2), np.int32), 0
+    parent, contacts, contact_count = empty(count, np.int64), empty((4 * count, 2), np.int32), 0
     for i in range(count):
         parent[i] = root = i
         own, above = spread[row[i]] << 1, spread[np.uint32(row[i] - 1)] << 1
@@ -59,7 +61,7 @@ def _parts(
         if claimant[a] == claimant[b] or min(claimant[a], claimant[b]) < 0:
             parent[max(a, b)], claimant[min(a, b)] = min(a, b), max(claimant[a], claimant[b])
     labels, part_count = number_sets(parent)
-    part_claimants = np.empty(part_count, np.int64)
+    part_claimants = empty(part_count, np.int64)
     for i in range(count):
         places[np.uint32(spread[column[i]] | spread[row[i]] << 1)] = 0
         if parent[i] == i:
@@ -72,7 +74,7 @@ def _claimants(
     count: int, expected: np.ndarray, grid: Grid, spread: np.ndarray, places: np.ndarray
 ) -> np.ndarray:
     """For each cell, the expected box in which it lies deepest."""
-    claimant, nearest = np.empty(count, np.int64), np.empty(count, np.float32)
+    claimant, nearest = empty(count, np.int64), empty(count, np.float32)
     for i in range(count):
         claimant[i], nearest[i] = -1, np.inf
     for k in range(len(expected)):

@@ -10,6 +10,7 @@ import numpy as np
 
 from spef_emcc_ros.core.flow import FLOW_TERMS, flow_at
 from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.jit_arrays import empty, zeros
 from spef_emcc_ros.core.motion.frames import Frame
 from spef_emcc_ros.core.motion.images import blur, quarter, warp
 from spef_emcc_ros.core.motion.matching import Tensors, tensors
@@ -77,7 +78,7 @@ def best_shift(before: Frame, after: Frame) -> np.ndarray:
 @kernel
 def flow_field(flow: np.ndarray, rows: int, columns: int) -> np.ndarray:
     """The steps at the centres of a grid over the image."""
-    steps = np.empty((2, rows, columns), np.float32)
+    steps = empty((2, rows, columns), np.float32)
     for row in range(rows):
         for column in range(columns):
             x, y = (column + 0.5 - columns / 2) / columns, (row + 0.5 - rows / 2) / columns
@@ -117,8 +118,12 @@ def _normal_equations(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A patch counts as far as the frames look alike there, and its step is within `tolerance` of `step`."""
     rows, columns = votes.shape
-    matrix, vector = np.zeros((FLOW_TERMS, FLOW_TERMS)), np.zeros(FLOW_TERMS)
-    agreement, right, down = np.zeros((rows, columns), np.float32), np.zeros(FLOW_TERMS), np.zeros(FLOW_TERMS)
+    matrix, vector = zeros((FLOW_TERMS, FLOW_TERMS), np.float64), zeros(FLOW_TERMS, np.float64)
+    agreement, right, down = (
+        zeros((rows, columns), np.float32),
+        zeros(FLOW_TERMS, np.float64),
+        zeros(FLOW_TERMS, np.float64),
+    )
     for row in range(rows):
         for column in range(columns):
             energy = patches.energy[row, column]

@@ -10,6 +10,7 @@ import numpy as np
 from spef_emcc_ros.core.cells import Grid
 from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.jit_arrays import empty
 from spef_emcc_ros.core.motion.images import blur, enlarge, halve, quarter
 
 BLOCK = 4  # squares along the side of a block, on which motion is judged
@@ -70,7 +71,7 @@ def coarser(stack: np.ndarray) -> np.ndarray:
 def _count(
     x: np.ndarray, y: np.ndarray, t: np.ndarray, p: np.ndarray, middle_us: int, grid: Grid, counts: np.ndarray
 ) -> None:
-    slots, inverse, half = np.empty(2048, np.uint32), np.float32(1 / grid.side), np.float32(0.5)
+    slots, inverse, half = empty(2048, np.uint32), np.float32(1 / grid.side), np.float32(0.5)
     for first in range(0, len(x), len(slots)):
         stop = min(first + len(slots), len(x))
         xs, ys, ts, ps = x[first:stop], y[first:stop], t[first:stop], p[first:stop]

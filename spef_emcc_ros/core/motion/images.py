@@ -5,13 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.jit_arrays import empty
 
 
 @kernel
 def blur(image: np.ndarray, weight: float) -> np.ndarray:
     """With the taps (weight, 1 - 2 weight, weight) along both axes."""
     rows, columns = image.shape
-    blurred, line = np.empty((rows, columns), np.float32), np.empty(columns + 2, np.float32)
+    blurred, line = empty((rows, columns), np.float32), empty(columns + 2, np.float32)
     side, centre, middle, right = np.float32(weight), np.float32(1 - 2 * weight), line[1:], line[2:]
     for y in range(rows):
         above, own, below, out = image[max(y - 1, 0)], image[y], image[min(y + 1, rows - 1)], blurred[y]
@@ -26,7 +27,7 @@ def blur(image: np.ndarray, weight: float) -> np.ndarray:
 @kernel
 def halve(image: np.ndarray) -> np.ndarray:
     """The means of squares of 2x2."""
-    half = np.empty((image.shape[0] // 2, image.shape[1] // 2), np.float32)
+    half = empty((image.shape[0] // 2, image.shape[1] // 2), np.float32)
     for y in range(half.shape[0]):
         upper, lower, out = image[2 * y], image[2 * y + 1], half[y]
         for x in range(len(out)):
@@ -43,8 +44,8 @@ def enlarge(image: np.ndarray, factor: int) -> np.ndarray:
     """Bilinear."""
     rows, columns = image.shape
     wide, large = (
-        np.empty((rows, factor * columns), np.float32),
-        np.empty((factor * rows, factor * columns), np.float32),
+        empty((rows, factor * columns), np.float32),
+        empty((factor * rows, factor * columns), np.float32),
     )
     for x in range(factor * columns):
         place = min(max((x + 0.5) / factor - 0.5, 0.0), columns - 1.0)
@@ -84,8 +85,8 @@ def _warp(
     stack: np.ndarray, right: np.ndarray, down: np.ndarray, in_view: tuple[float, float], moved: np.ndarray
 ) -> None:
     layers, rows, columns = stack.shape
-    across, below = np.empty(columns, np.float32), np.empty(columns, np.float32)
-    corner, width, one = np.empty(columns, np.int32), np.uint32(columns), np.uint32(1)
+    across, below = empty(columns, np.float32), empty(columns, np.float32)
+    corner, width, one = empty(columns, np.int32), np.uint32(columns), np.uint32(1)
     last_x, last_y, zero = (
         np.float32(columns * in_view[0] - 1),
         np.float32(rows * in_view[1] - 1),

@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spef_emcc_ros.core.jit import inner, kernel
+from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.jit_arrays import empty, zeros
+from spef_emcc_ros.core.jit_inner import inner
 from spef_emcc_ros.core.motion.images import blur
 
 _STEP_PENALTY = 0.03  # for each square, so that a straight edge does not match far along itself
@@ -41,15 +43,15 @@ def tensors(before: np.ndarray, after: np.ndarray, block: int) -> Tensors:
 @kernel
 def _tensors(before: np.ndarray, after: np.ndarray, block: int) -> np.ndarray:
     _, rows, columns = before.shape
-    means, count = np.empty((7, rows // block, columns // block), np.float32), columns - 2
+    means, count = empty((7, rows // block, columns // block), np.float32), columns - 2
     across, down, change = (
-        np.empty(count, np.float32),
-        np.empty(count, np.float32),
-        np.empty(count, np.float32),
+        empty(count, np.float32),
+        empty(count, np.float32),
+        empty(count, np.float32),
     )
     weight = np.float32(0.25)
     for block_row in range(rows // block):
-        sums = np.zeros((7, columns), np.float32)
+        sums = zeros((7, columns), np.float32)
         xx, xy, yy, x_error, y_error = sums[0][1:], sums[1][1:], sums[2][1:], sums[3][1:], sums[4][1:]
         error, energy = sums[5][1:], sums[6][1:]
         for y in range(max(block_row * block, 1), min((block_row + 1) * block, rows - 1)):
@@ -82,8 +84,8 @@ def _tensors(before: np.ndarray, after: np.ndarray, block: int) -> np.ndarray:
 def best_match(before: np.ndarray, after: np.ndarray, radius: int, block: int) -> Match:
     """Tries every whole step within `radius`, for each block together with those around it."""
     shape = before.shape[1] // block, before.shape[2] // block
-    errors = at_rest = np.empty(shape, np.float32)
-    least, squared_step = np.empty(shape, np.float32), np.empty(shape, np.float32)
+    errors = at_rest = empty(shape, np.float32)
+    least, squared_step = empty(shape, np.float32), empty(shape, np.float32)
     flat_least, flat_step = least.reshape(-1), squared_step.reshape(-1)
     for i in range(len(flat_least)):
         flat_least[i] = np.inf
@@ -108,7 +110,7 @@ def _errors_at(
     before: np.ndarray, after: np.ndarray, right: int, down: int, block: int, errors: np.ndarray
 ) -> None:
     _, rows, columns = before.shape
-    first, stop, sums = max(right, 0), min(columns + right, columns), np.empty(columns, np.float32)
+    first, stop, sums = max(right, 0), min(columns + right, columns), empty(columns, np.float32)
     inside = sums[first:stop]
     for block_row in range(len(errors)):
         for x in range(columns):

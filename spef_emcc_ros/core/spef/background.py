@@ -10,6 +10,7 @@ import numpy as np
 from spef_emcc_ros.core.beat import Beat
 from spef_emcc_ros.core.cells import Grid
 from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.jit_arrays import empty
 from spef_emcc_ros.core.params import SpefParams
 from spef_emcc_ros.core.spef.view_watch import ViewWatch
 
@@ -95,7 +96,7 @@ def _learn(maps: Maps, columns: int, to_rate: float, ceiling: np.ndarray, rates:
         for i in range(count):
             foreground[i] = max(evidence[i], foreground[i] * fading, tiny)
         fading = np.float32(1)
-    now, strips, glare = np.empty(count, np.float32), np.empty(count + 2, np.float32), maps.glare[first:]
+    now, strips, glare = empty(count, np.float32), empty(count + 2, np.float32), maps.glare[first:]
     fast, slow, recent = np.float32(rates.usual), np.float32(rates.foreground), np.float32(rates.past)
     for polarity in range(2):
         own = maps.new_halves[polarity]

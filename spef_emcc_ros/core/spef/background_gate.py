@@ -22,7 +22,9 @@ from spef_emcc_ros.core.cells import (
 )
 from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.flow import Movers, mover_scores
-from spef_emcc_ros.core.jit import inner, kernel
+from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.jit_arrays import empty
+from spef_emcc_ros.core.jit_inner import inner
 from spef_emcc_ros.core.params import SpefParams
 from spef_emcc_ros.core.spef.background import GLARE_OFF_WEIGHT, Background, Maps
 from spef_emcc_ros.core.spef.screening import MIN_PLACES, TOLERANCE, count_rows, take_outstanding
@@ -98,14 +100,14 @@ class BackgroundGate:
 
 @kernel
 def _significant_cells(
-    records: np.ndarray, maps: Maps, grid: Grid, test: _Test, zeros: np.ndarray
+    records: np.ndarray, maps: Maps, grid: Grid, test: _Test, blank: np.ndarray
 ) -> tuple[tuple[np.ndarray, ...], tuple[float, float]]:
     """Also adds all cells to the maps' news, and gives the rates of the whole view; -1 without any event."""
-    rows, level = count_rows(records, zeros, maps.new_halves, grid)
-    cells, halves, counts = take_outstanding(records, zeros, rows, level, grid)
+    rows, level = count_rows(records, blank, maps.new_halves, grid)
+    cells, halves, counts = take_outstanding(records, blank, rows, level, grid)
     level[0], level[1] = level[0] / test.seconds, level[1] / test.seconds
     # Gathered into rows first, so that the test runs in vector registers.
-    usual, past = np.empty((2, len(halves)), np.float32), np.empty((2, len(halves)), np.float32)
+    usual, past = empty((2, len(halves)), np.float32), empty((2, len(halves)), np.float32)
     for polarity in range(2):
         least, usual_map, past_map = (
             max(level[polarity], test.floor),
@@ -115,7 +117,7 @@ def _significant_cells(
         for i in range(len(halves)):
             usual[polarity, i] = max(usual_map[cells.number[i]], np.float32(least))
             past[polarity, i] = past_map[cells.number[i]]
-    total, evidence = np.empty(len(halves), np.float32), cells.evidence
+    total, evidence = empty(len(halves), np.float32), cells.evidence
     seconds, least = np.float32(test.seconds), np.float32(test.significance)
     usual_off, usual_on, past_off, past_on = usual[0], usual[1], past[0], past[1]
     for i in range(len(halves)):

@@ -10,6 +10,7 @@ import numpy as np
 from spef_emcc_ros.core.cells import Cells, Grid, count_bits, fired_places, locate_places
 from spef_emcc_ros.core.events import Events, gather, trusted_events
 from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.jit_arrays import empty, zeros
 from spef_emcc_ros.core.pixel_mask import PixelMask
 from spef_emcc_ros.core.regions import flagged_indices, new_flags
 
@@ -61,7 +62,7 @@ class DeferredEvents(Events):
 
 @kernel
 def _in_cells(x: np.ndarray, y: np.ndarray, p: np.ndarray, cells: Cells, grid: Grid) -> np.ndarray:
-    is_kept, flags = np.zeros(grid.size, np.uint8), new_flags(len(x))
+    is_kept, flags = zeros(grid.size, np.uint8), new_flags(len(x))
     for number in cells.number:
         is_kept[number] = 1
     for first in range(0, len(x), _BLOCK):
@@ -75,12 +76,12 @@ def _in_cells(x: np.ndarray, y: np.ndarray, p: np.ndarray, cells: Cells, grid: G
 @kernel
 def _deal_evidence(x: np.ndarray, y: np.ndarray, p: np.ndarray, cells: Cells, grid: Grid) -> np.ndarray:
     """A cell's evidence goes in equal parts to the first event of each of its places."""
-    each, waiting = np.empty(grid.size, np.float32), np.empty(grid.size, np.uint16)
+    each, waiting = empty(grid.size, np.float32), empty(grid.size, np.uint16)
     for i in range(len(cells.number)):
         places = fired_places(cells.record[i])
         each[cells.number[i]], waiting[cells.number[i]] = cells.evidence[i] / count_bits(places), places
     numbers, bits = locate_places(x, y, p, grid)
-    evidence = np.empty(len(x), np.float32)
+    evidence = empty(len(x), np.float32)
     for i in range(len(x)):
         cell, place = numbers[i], bits[i] & 15
         evidence[i] = each[cell] * (waiting[cell] >> place & 1)

@@ -9,6 +9,7 @@ import numpy as np
 
 from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.jit_arrays import zeros
 from spef_emcc_ros.core.params import SpefParams
 from spef_emcc_ros.core.regions import flagged_indices, locate, new_flags
 from spef_emcc_ros.core.spef.random_numbers import DRAW_RANGE, draws
@@ -48,7 +49,7 @@ class RankGate:
             self._move_origin(int(t[0]))
         linear = params.counter_mode == "linear"
         if not linear:
-            regions = locate(x, y, self._side, self._columns, 0)
+            regions = locate(x, y, self._side, self._columns)
             _count_by_chance(regions, self._regions, draws(params.seed, _COUNT_DRAW, self._position, len(t)))
         _update(
             x,
@@ -124,7 +125,7 @@ def _update(
     """The counters' cap is applied when the window closes, which gives the same count."""
     step = np.uint32(count)
     for first in range(0, len(t), _BLOCK):
-        regions = locate(x[first : first + _BLOCK], y[first : first + _BLOCK], side, columns, 0)
+        regions = locate(x[first : first + _BLOCK], y[first : first + _BLOCK], side, columns)
         times = t[first : first + _BLOCK]
         for i in range(len(times)):
             region, now = state[regions[i]], np.int32(times[i] - origin_us)
@@ -158,7 +159,7 @@ def _close_regions(
     for i in range(len(state)):
         flags[i] = state[i]["counter"] != 0
     active = flagged_indices(flags)
-    histogram = np.zeros(cap + 1, np.int64)
+    histogram = zeros(cap + 1, np.int64)
     for index in active:
         histogram[min(state[index]["counter"], cap)] += 1
     theta, at_or_above = cap, histogram[cap]
@@ -190,7 +191,7 @@ def _accept(
 ) -> np.ndarray:
     flags = new_flags(len(x))
     for first in range(0, len(x), _BLOCK):
-        regions = locate(x[first : first + _BLOCK], y[first : first + _BLOCK], side, columns, 0)
+        regions = locate(x[first : first + _BLOCK], y[first : first + _BLOCK], side, columns)
         numbers, own = draws(seed, _ACCEPT_DRAW, position + first, len(regions)), flags[first:]
         for i in range(len(regions)):
             own[i] = numbers[i] < chances[regions[i]]  # Eq. 6

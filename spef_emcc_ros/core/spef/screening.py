@@ -11,7 +11,8 @@ import math
 import numpy as np
 
 from spef_emcc_ros.core.cells import BORDER, Cells, Grid, halves_by_polarity
-from spef_emcc_ros.core.jit import inner
+from spef_emcc_ros.core.jit_arrays import empty, zeros
+from spef_emcc_ros.core.jit_inner import inner
 
 TOLERANCE = 1.3  # the background may exceed its estimate by this factor without any evidence
 MIN_PLACES = 2
@@ -25,8 +26,8 @@ def count_rows(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Fill `halves`, and add them to `news`. Returns the rows with events, and the whole view's count."""
     rows, columns = grid.rows - 2 * BORDER, grid.columns - 2 * BORDER
-    busy_rows, count = np.empty(rows, np.int64), 0
-    sums = np.zeros((3, _BLOCKS_ACROSS**2))  # halves of each polarity, and cells
+    busy_rows, count = empty(rows, np.int64), 0
+    sums = zeros((3, _BLOCKS_ACROSS**2), np.float64)  # halves of each polarity, and cells
     for row in range(rows):
         first, any_record = (row + BORDER) * grid.columns + BORDER, np.uint64(0)
         own_records, own = records[first:], halves[first:]
@@ -62,8 +63,8 @@ def take_outstanding(
     least_off = np.int32(2 * (TOLERANCE * level[0] + math.sqrt(level[0])))
     least_on = np.int32(2 * (TOLERANCE * level[1] + math.sqrt(level[1])))
     width, count = grid.columns - 2, 0
-    found, around = np.empty(len(rows) * width + 1, np.uint32), np.empty(len(rows) * width + 1, np.uint32)
-    strips, sums = np.empty(grid.columns, np.uint32), np.empty(width, np.uint32)
+    found, around = empty(len(rows) * width + 1, np.uint32), empty(len(rows) * width + 1, np.uint32)
+    strips, sums = empty(grid.columns, np.uint32), empty(width, np.uint32)
     centre, right = strips[1:], strips[2:]
     for k in range(len(rows)):
         first = rows[k] * grid.columns
@@ -79,8 +80,8 @@ def take_outstanding(
         for column in range(width):
             found[np.uint64(count)], around[np.uint64(count)] = first + 1 + column, sums[column]
             count += sums[column] != 0
-    number, record, own = np.empty(count, np.uint32), np.empty(count, np.uint64), np.empty(count, np.uint32)
-    columns, cell_rows = np.empty(count, np.uint16), np.empty(count, np.uint16)
+    number, record, own = empty(count, np.uint32), empty(count, np.uint64), empty(count, np.uint32)
+    columns, cell_rows = empty(count, np.uint16), empty(count, np.uint16)
     for i in range(count):
         cell = number[i] = found[i]
         record[i], own[i], cell_rows[i] = records[cell], halves[cell], cell // np.uint32(grid.columns)
@@ -88,13 +89,13 @@ def take_outstanding(
     for k in range(len(rows)):
         for cell in range(rows[k] * grid.columns, (rows[k] + 1) * grid.columns):
             records[np.uint64(cell)] = halves[np.uint64(cell)] = 0
-    return Cells(number, columns, cell_rows, record, np.empty(count, np.float32)), own, around[:count]
+    return Cells(number, columns, cell_rows, record, empty(count, np.float32)), own, around[:count]
 
 
 @inner
 def _level(sums: np.ndarray, block_cells: float) -> np.ndarray:
     """The count in the median of a few large blocks. It follows a change of the whole view at once."""
-    blocks, level = sums.shape[1], np.zeros(2)
+    blocks, level = sums.shape[1], zeros(2, np.float64)
     for block in range(blocks):
         # A swarm fires as much as noise does, but in few cells. Poisson's law tells how much of it is noise.
         busy = sums[2, block] / block_cells

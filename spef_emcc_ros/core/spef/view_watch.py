@@ -7,6 +7,7 @@ import numpy as np
 from spef_emcc_ros.core.cells import BORDER, Cells, Grid, halves_by_polarity
 from spef_emcc_ros.core.flow import spread_of
 from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.jit_arrays import zeros
 
 _TILES_ACROSS = 8
 _LOOK_S = 0.06
@@ -39,7 +40,7 @@ class ViewWatch:
 
 @kernel
 def _halves_grid(cells: Cells, grid: Grid) -> np.ndarray:
-    halves = np.zeros((2, grid.size), np.float32)
+    halves = zeros((2, grid.size), np.float32)
     for i in range(len(cells.number)):
         halves[0, cells.number[i]], halves[1, cells.number[i]] = halves_by_polarity(cells.record[i])
     return halves
@@ -49,7 +50,7 @@ def _halves_grid(cells: Cells, grid: Grid) -> np.ndarray:
 def _tiles_with_edges(halves: np.ndarray, grid: Grid) -> np.ndarray:
     """In a tile with edges, the pixels of a cell have one polarity, and other cells have the other."""
     rows, columns = grid.rows - 2 * BORDER, grid.columns - 2 * BORDER
-    tiles = np.zeros((_TILES_ACROSS, _TILES_ACROSS))
+    tiles = zeros((_TILES_ACROSS, _TILES_ACROSS), np.float64)
     for tile in range(_TILES_ACROSS**2):
         down, across = tile // _TILES_ACROSS, tile % _TILES_ACROSS
         left, right = across * columns // _TILES_ACROSS, (across + 1) * columns // _TILES_ACROSS

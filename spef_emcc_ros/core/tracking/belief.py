@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from spef_emcc_ros.core.beat import BEAT_S
 from spef_emcc_ros.core.clusters import MAX_LAMP_CONTRAST
-from spef_emcc_ros.core.jit import inner
+from spef_emcc_ros.core.jit_inner import inner
 from spef_emcc_ros.core.tracking.track import CONFIDENCE_S, sure_travel
 
 

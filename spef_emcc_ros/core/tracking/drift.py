@@ -13,6 +13,7 @@ import numpy as np
 from spef_emcc_ros.core.beat import Beat
 from spef_emcc_ros.core.cells import Cells, Grid, halves_by_polarity
 from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.jit_arrays import empty
 
 _TRACE_S = 0.09
 
@@ -30,7 +31,7 @@ class DriftMeter:
 @kernel
 def _correlate(cells: Cells, trace: np.ndarray, grid: Grid, fading: float) -> np.ndarray:
     count = len(cells.number)
-    drift, change = np.empty((count, 3), np.float32), np.empty(count, np.float32)
+    drift, change = empty((count, 3), np.float32), empty(count, np.float32)
     scale = np.float32(0.5 / grid.side**2)
     for i in range(count):
         off, on = halves_by_polarity(cells.record[i])

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from spef_emcc_ros.core.beat import BEAT_S
-from spef_emcc_ros.core.jit import inner, kernel
+from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.jit_arrays import empty
+from spef_emcc_ros.core.jit_inner import inner
 from spef_emcc_ros.core.ordering import counting_order, group_starts
 
 _BUCKET_PX = 32
@@ -24,14 +26,14 @@ def candidate_pairs(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Rows (track, cluster), and their costs."""
     columns, rows = width // _BUCKET_PX + 1, height // _BUCKET_PX + 1
-    buckets = np.empty(len(clusters), np.uint32)
+    buckets = empty(len(clusters), np.uint32)
     for j in range(len(clusters)):
         box = clusters[j]
         x, y = (box.left + box.right) / 2, (box.top + box.bottom) / 2
         buckets[j] = _bucket(y, rows) * columns + _bucket(x, columns)
     starts, order = group_starts(buckets, rows * columns), counting_order(buckets, rows * columns)
-    pairs = np.empty((_MAX_PAIRS_EACH * len(tracks), 2), np.int64)
-    costs, count = np.empty(len(pairs)), 0
+    pairs = empty((_MAX_PAIRS_EACH * len(tracks), 2), np.int64)
+    costs, count = empty(len(pairs), np.float64), 0
     for i in range(len(tracks)):
         track, first = tracks[i], count
         beats = min(max(track.missed_s / BEAT_S, 1.0), float(_MAX_MISSED_BEATS))

@@ -13,7 +13,9 @@ import numpy as np
 from spef_emcc_ros.core.beat import Beat
 from spef_emcc_ros.core.cells import BORDER, Cells, Grid, count_places, sum_around
 from spef_emcc_ros.core.clusters import View
-from spef_emcc_ros.core.jit import inner, kernel
+from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.jit_arrays import empty
+from spef_emcc_ros.core.jit_inner import inner
 
 _BLOCK_CELLS = 3
 _RIM = 2  # empty blocks around the map; also the distance at which a block's surroundings are sampled
@@ -54,13 +56,13 @@ class StirMap:
 
 @kernel
 def _discount(
-    cells: Cells, drift: np.ndarray, blocks: np.ndarray, grid: Grid, zeros: np.ndarray
+    cells: Cells, drift: np.ndarray, blocks: np.ndarray, grid: Grid, blank: np.ndarray
 ) -> tuple[np.ndarray, ...]:
     count = len(cells.number)
-    density = sum_around(cells.number, count_places(cells.record), grid.columns, zeros)
-    number, column, row = np.empty(count, np.uint32), np.empty(count, np.uint16), np.empty(count, np.uint16)
-    record, evidence = np.empty(count, np.uint64), np.empty(count, np.float32)
-    new_drift, freshness, kept = np.empty((count, 3), np.float32), np.empty(count, np.float32), 0
+    density = sum_around(cells.number, count_places(cells.record), grid.columns, blank)
+    number, column, row = empty(count, np.uint32), empty(count, np.uint16), empty(count, np.uint16)
+    record, evidence = empty(count, np.uint64), empty(count, np.float32)
+    new_drift, freshness, kept = empty((count, 3), np.float32), empty(count, np.float32), 0
     last, around = (-1, -1), 0.0
     for i in range(count):
         y, x = cells.row[i] // _BLOCK_CELLS + _RIM, cells.column[i] // _BLOCK_CELLS + _RIM

@@ -10,7 +10,7 @@ import numpy as np
 from spef_emcc_ros.core.beat import BEAT_S
 from spef_emcc_ros.core.clusters import DRIFT, EDGES
 from spef_emcc_ros.core.flow import flow_at
-from spef_emcc_ros.core.jit import inner
+from spef_emcc_ros.core.jit_inner import inner
 
 TRACK = np.dtype(
     [

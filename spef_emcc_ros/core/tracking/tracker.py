@@ -10,7 +10,9 @@ import numpy as np
 from spef_emcc_ros.core.boxes import Box
 from spef_emcc_ros.core.clusters import EXPECTED, odds_of
 from spef_emcc_ros.core.flow import FLOW_TERMS
-from spef_emcc_ros.core.jit import inner, kernel
+from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.jit_arrays import empty, zeros
+from spef_emcc_ros.core.jit_inner import inner
 from spef_emcc_ros.core.params import Params
 from spef_emcc_ros.core.regions import natural_region_px
 from spef_emcc_ros.core.tracking.belief import Standards, judge
@@ -89,7 +91,7 @@ class Tracker:
 
 @kernel
 def _expect(tracks: np.ndarray, seconds: float, flow: np.ndarray, width: int, height: int) -> np.ndarray:
-    expected = np.zeros(len(tracks), EXPECTED)
+    expected = zeros(len(tracks), EXPECTED)
     for i in range(len(tracks)):
         track, box = tracks[i], expected[i]
         box.claims = track.id > 0 and track.hits >= _CLAIMING_HITS and track.missed_s <= _CLAIMING_S
@@ -112,13 +114,13 @@ def _update(
     """`pairs` are taken in their order, while both partners are free."""
     width, height, seconds, memory_s, last_id = step
     # Counted from 1; -1 for a track whose clusters all went to others.
-    cluster_of, is_taken = np.zeros(len(old), np.int64), np.zeros(len(clusters), np.uint8)
+    cluster_of, is_taken = zeros(len(old), np.int64), zeros(len(clusters), np.uint8)
     for k in range(len(pairs)):
         i, j = pairs[k, 0], pairs[k, 1]
         if cluster_of[i] <= 0:
             cluster_of[i], is_taken[j] = -1 if is_taken[j] else j + 1, 1
     fade_churn(churn, seconds)
-    tracks, count = np.zeros(len(old) + len(clusters), TRACK), 0
+    tracks, count = zeros(len(old) + len(clusters), TRACK), 0
     for i in range(len(tracks)):
         j = cluster_of[i] - 1 if i < len(old) else i - len(old)
         if i >= len(old) and is_taken[j]:
@@ -148,7 +150,7 @@ def _update(
 @inner
 def _published(tracks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Rows (x, y, w, h, id, is_shared) and (score, vx, vy)."""
-    whole, rest, count = np.empty((len(tracks), 6), np.int64), np.empty((len(tracks), 3)), 0
+    whole, rest, count = empty((len(tracks), 6), np.int64), empty((len(tracks), 3), np.float64), 0
     for track in tracks:
         if track.odds >= 0:
             x, y, row = int(track.left + 0.5), int(track.top + 0.5), whole[count]
