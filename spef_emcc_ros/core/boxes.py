@@ -10,6 +10,8 @@ import numpy as np
 
 from spef_emcc_ros.core.jit import kernel
 from spef_emcc_ros.core.jit_arrays import empty
+from spef_emcc_ros.core.jit_inner import inner
+from spef_emcc_ros.core.ordering import stable_order
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,15 +45,6 @@ def iou_matrix(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return shared / np.maximum(a[..., 2:].prod(-1) + b[..., 2:].prod(-1) - shared, 1e-12)
 
 
-def surviving_boxes(boxes: np.ndarray, strengths: np.ndarray, nms_iou: float) -> np.ndarray:
-    """The indices of the rows (x, y, w, h) that NMS leaves, the strongest first."""
-    order = np.argsort(-strengths, kind="stable")
-    if len(order) < 2:
-        return order
-    ranked = boxes[order]
-    return order[_survive_suppression(ranked, np.argsort(ranked[:, 0], kind="stable"), nms_iou)]
-
-
 @kernel
 def whole_boxes(bounds: np.ndarray, width: int, height: int, margin: float) -> np.ndarray:
     """Rows (x_low, y_low, x_high, y_high) of event coordinates as (x, y, w, h), widened by the margin."""
@@ -65,25 +58,38 @@ def whole_boxes(bounds: np.ndarray, width: int, height: int, margin: float) -> n
 
 
 @kernel
-def _survive_suppression(boxes: np.ndarray, by_left: np.ndarray, max_iou: float) -> np.ndarray:
-    alive, place = empty(len(boxes), np.bool_), empty(len(boxes), np.int64)
-    widest = 0
-    for i in range(len(boxes)):
-        place[by_left[i]], alive[i] = i, True
-        widest = max(widest, boxes[i, 2])
-    for i in range(len(boxes)):
-        if not alive[i]:
+def surviving_boxes(boxes: np.ndarray, strengths: np.ndarray, max_iou: float) -> np.ndarray:
+    return survivors(boxes, strengths, max_iou)
+
+
+@inner
+def survivors(boxes: np.ndarray, strengths: np.ndarray, max_iou: float) -> np.ndarray:
+    """The indices of the rows (x, y, w, h) that NMS leaves, the strongest first."""
+    count, widest = len(boxes), 0
+    keys, place, is_open = empty(count, np.float64), empty(count, np.int64), empty(count, np.bool_)
+    for i in range(count):
+        keys[i] = -strengths[i]
+    order = stable_order(keys)
+    for i in range(count):
+        keys[i], is_open[i], widest = boxes[i, 0], True, max(widest, boxes[i, 2])
+    by_left, kept = stable_order(keys), 0
+    for k in range(count):
+        place[by_left[k]] = k
+    for rank in range(count):
+        i = order[rank]
+        if not is_open[i]:
             continue
-        x, y, w, h = boxes[i, 0], boxes[i, 1], boxes[i, 2], boxes[i, 3]
-        first = place[i]
+        order[kept], is_open[i], kept = i, False, kept + 1
+        x, y, w, h, first = boxes[i, 0], boxes[i, 1], boxes[i, 2], boxes[i, 3], place[i]
         while first > 0 and boxes[by_left[first - 1], 0] + widest > x:
             first -= 1
-        for j in by_left[first:]:
+        for k in range(first, count):
+            j = by_left[k]
             if boxes[j, 0] >= x + w:
                 break
             shared_w = min(x + w, boxes[j, 0] + boxes[j, 2]) - max(x, boxes[j, 0])
             shared_h = min(y + h, boxes[j, 1] + boxes[j, 3]) - max(y, boxes[j, 1])
             shared = max(shared_w, 0) * max(shared_h, 0)
-            if j > i and shared / (w * h + boxes[j, 2] * boxes[j, 3] - shared) > max_iou:
-                alive[j] = False
-    return alive
+            if shared / (w * h + boxes[j, 2] * boxes[j, 3] - shared) > max_iou:
+                is_open[j] = False
+    return order[:kept]

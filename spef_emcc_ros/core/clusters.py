@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from spef_emcc_ros.core.boxes import Box, as_xywh
-from spef_emcc_ros.core.cells import Cells
 
 EDGES = ("left", "top", "right", "bottom")
-DRIFT = ("drift_x", "drift_y", "drift_most")  # sums of `DriftMeter`'s columns
+DRIFT = ("drift_x", "drift_y", "drift_most")  # sums over cells; see `measure_drift`
 MAX_LAMP_CONTRAST = 0.2  # a fast object too may end on one polarity, but it has edges of both
 _MAX_ODDS = 1e12
 
@@ -41,23 +40,11 @@ EXPECTED = np.dtype(
 
 
 class View(NamedTuple):
-    """A window's kept cells, and what the windows before it tell of each."""
+    """A window's kept cells."""
 
-    cells: Cells
-    drift: np.ndarray  # see `DriftMeter`
-    freshness: np.ndarray
+    cells: np.ndarray
     start_us: int
-    camera_moves: bool
-
-    def of_cells(self, chosen: np.ndarray) -> View:
-        cells = Cells(*(column[chosen] for column in self.cells))
-        return self._replace(cells=cells, drift=self.drift[chosen], freshness=self.freshness[chosen])
-
-
-def plain_view(cells: Cells, start_us: int, camera_moves: bool = False) -> View:
-    """Of a window without a past."""
-    count = len(cells.number)
-    return View(cells, np.zeros((count, 3), np.float32), np.ones(count, np.float32), start_us, camera_moves)
+    camera_moves: bool = False
 
 
 def odds_of(score: float) -> float:

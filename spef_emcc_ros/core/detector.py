@@ -38,7 +38,10 @@ class Detector:
 
     def push(self, events: Events) -> list[Detections]:
         """Add a packet, and return one result for each window that it closed."""
-        return [self._finder.find(window) for window in self.spef.push(events)]
+        if windows := self.spef.push(events):
+            return [self._finder.find(window) for window in windows]
+        self._finder.catch_up()
+        return []
 
     def flush(self) -> list[Detections]:
         """Close the open window, at the end of the stream or in a pause."""
@@ -78,15 +81,20 @@ class BoxFinder:
     def find(self, window: Window) -> Detections:
         if window.cells is None:  # else they come from our own gate
             check_on_sensor(window.events, *self._size)
-        seconds = self._seconds_until(window)
-        view = self._scene.view_of(window) if self._params.emcc.grouping == "gaps" else None
-        if not self._params.tracker.enabled:
+        self._scene.learn()
+        seconds, tracks = self._seconds_until(window), self._params.tracker.enabled
+        view = self._scene.view_of(window, tracks) if self._params.emcc.grouping == "gaps" else None
+        if not tracks:
             return Detections(window, self._emcc._boxes(window.events, view))
         expected = self._tracker.expect(seconds, window.flow)
-        clusters = self._emcc._clusters(window.events, view and self._scene.without_stir(view), expected)
+        clusters = self._emcc._clusters(window.events, view, expected)
         boxes = self._tracker.update(clusters)
-        self._scene.learn(self._tracker.tracks, seconds)
+        self._scene.note(self._tracker.tracks, seconds)
         return Detections(window, boxes)
+
+    def catch_up(self) -> None:
+        """For an idle moment: the upkeep that the next `find` would have to start with."""
+        self._scene.learn()
 
     def reconfigure(self, params: Params) -> None:
         """Change parameters mid-stream; tracks keep their ids."""

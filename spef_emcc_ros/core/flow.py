@@ -37,21 +37,25 @@ class Movers(NamedTuple):
 LEAST_MOVER_SCORE = 0.1
 
 
+@inner
+def mover_score(movers: Movers, x: float, y: float) -> np.float32:
+    """At a position in pixels."""
+    score = movers.score
+    right = min(max(x / movers.block_px - 0.5, 0.0), score.shape[1] - 1.001)
+    down = min(max(y / movers.block_px - 0.5, 0.0), score.shape[0] - 1.001)
+    column, row = int(right), int(down)
+    upper = score[row, column] + (right - column) * (score[row, column + 1] - score[row, column])
+    lower = score[row + 1, column] + (right - column) * (score[row + 1, column + 1] - score[row + 1, column])
+    value = upper + (down - row) * (lower - upper)
+    return np.float32(value if value > LEAST_MOVER_SCORE else 0.0)
+
+
 @kernel
-def mover_scores(movers: Movers, x: np.ndarray, y: np.ndarray, step: int, origin: float) -> np.ndarray:
-    """The score at the pixel positions `origin + step * (x, y)`."""
-    score, scores = movers.score, empty(len(x), np.float32)
+def are_on_movers(movers: Movers, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    flags = empty(len(x), np.bool_)
     for i in range(len(x)):
-        right = min(max((origin + step * x[i]) / movers.block_px - 0.5, 0.0), score.shape[1] - 1.001)
-        down = min(max((origin + step * y[i]) / movers.block_px - 0.5, 0.0), score.shape[0] - 1.001)
-        column, row = int(right), int(down)
-        upper = score[row, column] + (right - column) * (score[row, column + 1] - score[row, column])
-        lower = score[row + 1, column] + (right - column) * (
-            score[row + 1, column + 1] - score[row + 1, column]
-        )
-        value = upper + (down - row) * (lower - upper)
-        scores[i] = value if value > LEAST_MOVER_SCORE else 0.0
-    return scores
+        flags[i] = mover_score(movers, x[i] + 0.5, y[i] + 0.5) > 0
+    return flags
 
 
 def spread_of(weight: np.ndarray) -> float:

@@ -18,6 +18,8 @@ from numba.cpython.unsafe import numbers
 # The index of a word's lowest set bit; for use inside kernels only.
 trailing_zeros: Any = numbers.trailing_zeros
 _this_thread = threading.local()
+# The last two come from the index of another release, which names classes that are gone.
+_UNREADABLE = OSError, EOFError, pickle.UnpicklingError, AttributeError, ImportError
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -89,7 +91,7 @@ class _DiskCache(caching.FunctionCache):
     def load_overload(self, *args: Any) -> Any:
         try:
             return super().load_overload(*args) or _miss()
-        except (OSError, EOFError, pickle.UnpicklingError):
+        except _UNREADABLE:
             with contextlib.suppress(OSError):
                 self.flush()
             return _miss()
@@ -97,7 +99,7 @@ class _DiskCache(caching.FunctionCache):
     def save_overload(self, *args: Any) -> None:
         try:
             super().save_overload(*args)
-        except (OSError, EOFError, pickle.UnpicklingError):
+        except _UNREADABLE:
             _NoCache().save_overload()
 
 

@@ -1,4 +1,4 @@
-"""Linear-time sorting and percentiles that agree with numpy's to the last bit."""
+"""Sorting, sets, and percentiles that agree with numpy's to the last bit."""
 
 from __future__ import annotations
 
@@ -46,6 +46,25 @@ def counting_order(keys: np.ndarray, key_count: int) -> np.ndarray:
     for i in range(len(keys)):
         order[free[keys[i]]] = i
         free[keys[i]] += 1
+    return order
+
+
+@inner
+def stable_order(keys: np.ndarray) -> np.ndarray:
+    """A merge sort of indices; numba's own argsort takes seconds to compile."""
+    count, run = len(keys), 1
+    order, merged = empty(count, np.uint32), empty(count, np.uint32)
+    for i in range(count):
+        order[i] = i
+    while run < count:
+        for first in range(0, count, 2 * run):
+            middle, stop = min(first + run, count), min(first + 2 * run, count)
+            left, right = first, middle
+            for i in range(first, stop):
+                takes_left = right == stop or (left < middle and keys[order[left]] <= keys[order[right]])
+                merged[i] = order[left if takes_left else right]
+                left, right = left + takes_left, right + 1 - takes_left
+        order, merged, run = merged, order, 2 * run
     return order
 
 

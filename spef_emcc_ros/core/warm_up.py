@@ -6,13 +6,13 @@ import numpy as np
 
 from spef_emcc_ros.core.boxes import Box
 from spef_emcc_ros.core.camera import GyroSample, Lens
-from spef_emcc_ros.core.cells import Cells, grid_over
-from spef_emcc_ros.core.clusters import clusters_of, plain_view
+from spef_emcc_ros.core.cells import CELL
+from spef_emcc_ros.core.clusters import clusters_of
 from spef_emcc_ros.core.detector import BoxFinder, Detector
 from spef_emcc_ros.core.emcc.grouping import GapGrouping
 from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.params import Params
-from spef_emcc_ros.core.tracking.stir_map import StirMap
+from spef_emcc_ros.core.tracking.scene_memory import SceneMemory
 from spef_emcc_ros.core.tracking.tracker import Tracker
 from spef_emcc_ros.core.window import Window
 
@@ -51,15 +51,14 @@ def compile_kernels(params: Params | None = None) -> None:
 
 def compile_last_stages() -> None:
     """The tracker, then the grouping: the chain backwards, for a process that helps another."""
-    params, none = Params().updated(_GAPS), np.zeros(0, np.uint32)
-    tracker, grid = Tracker(_WIDTH, _HEIGHT, params), grid_over(_WIDTH, _HEIGHT)
+    params = Params().updated(_GAPS)
+    tracker, scene = Tracker(_WIDTH, _HEIGHT, params), SceneMemory(_WIDTH, _HEIGHT)
     expected = tracker.expect(1.0)
     tracker.update(clusters_of([Box(0, 0, 9, 9, 0.9)]))
-    StirMap(grid).learn(tracker.tracks, 1.0)
-    cells = Cells(
-        none, none.astype(np.uint16), none.astype(np.uint16), none.astype(np.uint64), none.astype(np.float32)
-    )
-    GapGrouping(_WIDTH, _HEIGHT, params.emcc).clusters(plain_view(cells, 0), expected)
+    view = scene.view_of(Window(0, 1, Events.empty(), 0, cells=np.zeros(0, CELL)), without_stir=True)
+    GapGrouping(_WIDTH, _HEIGHT, params.emcc).clusters(view, expected)
+    scene.note(tracker.tracks, 1.0)
+    scene.learn()
 
 
 def _exercise(params: Params) -> None:

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from spef_emcc_ros.core.boxes import Box
-from spef_emcc_ros.core.cells import Cells
 from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.flow import Movers
 
@@ -40,9 +39,9 @@ class Window:
     input_count: int
     input: Events | None = None
     accepted: np.ndarray | None = None
-    # Internal: the scene's motion while the camera moves (see `flow_at`), and `events` summed up in cells.
+    # Internal: the scene's motion while the camera moves (see `flow_at`), and `events` summed up as `CELL`s.
     flow: tuple[float, ...] | None = field(default=None, repr=False)
-    cells: Cells | None = field(default=None, repr=False)
+    cells: np.ndarray | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False)

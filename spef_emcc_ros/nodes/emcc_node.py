@@ -143,8 +143,10 @@ class EmccNode(StreamNode):
         os.sched_yield()  # Linux tends to wake a subscriber on this core, where it would wait for us
         self._view.show(stamped, boxes)
         self._count_window(stamped)
-        self._health.spent("cluster", clustered - started)
-        self._health.spent("publish", time.perf_counter() - clustered)
+        published = time.perf_counter()
+        self._finder.catch_up()
+        self._health.spent("cluster", clustered - started + time.perf_counter() - published)
+        self._health.spent("publish", published - clustered)
 
     def _with_unused_ids(self, boxes: list[Box]) -> list[Box]:
         """A new tracker counts from 1 again, and a consumer would take its objects for the old ones."""

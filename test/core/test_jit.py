@@ -50,6 +50,16 @@ def test_half_written_files_are_replaced(tmp_path):
     assert [run(tmp_path).stdout for _ in range(2)] == ["4 5.0 0\n", "4 5.0 2\n"]
 
 
+def test_the_index_of_another_release_may_name_a_class_that_is_gone(tmp_path):
+    pair = "import typing\nclass Gone(typing.NamedTuple): a: int"
+    (tmp_path / "script.py").write_text(
+        pair + SCRIPT.replace("print(", "double(Gone(1)); print(").replace("2 * value", "value")
+    )
+    assert run(tmp_path).stdout == "2 2.5 0\n"
+    (tmp_path / "script.py").write_text("\n" + SCRIPT)  # the kernel stays on its line, which names the index
+    assert run(tmp_path).stdout == "4 5.0 0\n"
+
+
 def test_a_change_in_another_file_reaches_a_cached_kernel(tmp_path):
     copy = tmp_path / "spef_emcc_ros"
     shutil.copytree(Path(spef_emcc_ros.__file__).parent, copy, ignore=shutil.ignore_patterns("__pycache__"))

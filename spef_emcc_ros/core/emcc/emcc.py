@@ -8,13 +8,14 @@ from typing import Protocol
 import numpy as np
 
 from spef_emcc_ros.core.boxes import Box, surviving_boxes, whole_boxes
-from spef_emcc_ros.core.cells import cells_of, locate_places
-from spef_emcc_ros.core.clusters import CLUSTER, EXPECTED, MAX_LAMP_CONTRAST, View, clusters_of, plain_view
+from spef_emcc_ros.core.cells import BORDER
+from spef_emcc_ros.core.clusters import CLUSTER, EXPECTED, MAX_LAMP_CONTRAST, View, clusters_of
 from spef_emcc_ros.core.emcc.grouping import GapGrouping, Parts
 from spef_emcc_ros.core.emcc.morton import MortonClusterer
 from spef_emcc_ros.core.emcc.proposals import merge_dense_proposals, percentile_bounds
 from spef_emcc_ros.core.events import Events, check_on_sensor, check_sensor_size
 from spef_emcc_ros.core.params import EmccParams
+from spef_emcc_ros.core.tally import cells_of
 
 _EVENTS_AT_HALF_SCORE = 50
 _NOTHING_EXPECTED, _NO_CLUSTERS = np.zeros(0, EXPECTED), np.zeros(0, CLUSTER)
@@ -46,7 +47,7 @@ class Emcc:
         check_on_sensor(events, self.width, self.height)
         view = None
         if self._gaps is not None and len(events):
-            view = plain_view(cells_of(events, self._gaps.grid), int(events.t.min()))
+            view = View(cells_of(events, self._gaps.grid), int(events.t.min()))
         return self._boxes(events, view)
 
     def _boxes(self, events: Events, view: View | None) -> list[Box]:
@@ -69,7 +70,7 @@ class Emcc:
         params = self._params
         if self._gaps is None:
             return clusters_of(self._boxes_by_centres(events))
-        if view is None or not len(view.cells.number):
+        if view is None or not len(view.cells):
             return _NO_CLUSTERS
         parts = None
         if self._clusterer is not None:
@@ -83,13 +84,13 @@ class Emcc:
         assert self._gaps is not None
         assert self._clusterer is not None
         labels, count = self._clusterer.label(events)
-        by_cell, clustered = np.full(self._gaps.grid.size, -1), labels < count
-        by_cell[locate_places(events.x, events.y, events.p, self._gaps.grid)[0][clustered]] = labels[
-            clustered
-        ]
-        own = by_cell[view.cells.number]
+        grid, clustered = self._gaps.grid, labels < count
+        by_cell = np.full((grid.rows, grid.columns), -1)
+        rows, columns = (axis[clustered] // grid.side + BORDER for axis in (events.y, events.x))
+        by_cell[rows, columns] = labels[clustered]
+        own = by_cell[view.cells["row"], view.cells["column"]]
         used, parts = np.unique(own[own >= 0], return_inverse=True)
-        return view.of_cells(own >= 0), (parts.astype(np.uint32), np.full(len(used), -1))
+        return view._replace(cells=view.cells[own >= 0]), (parts.astype(np.uint32), np.full(len(used), -1))
 
     def _boxes_by_centres(self, events: Events) -> list[Box]:
         params, side = self._params, max(self.width, self.height)

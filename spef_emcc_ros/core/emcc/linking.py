@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spef_emcc_ros.core.cells import BORDER, Cells, Grid, halves_by_polarity
+from spef_emcc_ros.core.cells import BORDER, Grid, halves_by_polarity
 from spef_emcc_ros.core.clusters import DRIFT, EDGES
 from spef_emcc_ros.core.jit_arrays import empty, zeros
 from spef_emcc_ros.core.jit_inner import inner
@@ -57,32 +57,30 @@ _TOGETHER_S, _SAME_VELOCITY = 0.15, 0.12
 
 
 @inner
-def measure_parts(
-    cells: Cells, drift: np.ndarray, labels: np.ndarray, claimants: np.ndarray, side: int
-) -> np.ndarray:
+def measure_parts(cells: np.ndarray, labels: np.ndarray, claimants: np.ndarray, side: int) -> np.ndarray:
     parts = zeros(len(claimants), PART)
     for i in range(len(labels)):
         part, x, y = (
             parts[labels[i]],
-            float((cells.column[i] - BORDER) * side),
-            float((cells.row[i] - BORDER) * side),
+            float((cells[i].column - BORDER) * side),
+            float((cells[i].row - BORDER) * side),
         )
         if part.pixels == 0:
             part.left, part.top, part.claimant = x, y, claimants[labels[i]]
         part.left, part.right, part.bottom = min(part.left, x), max(part.right, x + side), y + side
-        off, on = halves_by_polarity(cells.record[i])
+        off, on = halves_by_polarity(cells[i].record)
         part.pixels += (on + off) * 0.5
         part.on_excess += (on - off) * 0.5
-        part.evidence += cells.evidence[i]
-        part.drift_x += drift[i, 0]
-        part.drift_y += drift[i, 1]
-        part.drift_most += drift[i, 2]
+        part.evidence += cells[i].evidence
+        part.drift_x += cells[i].drift_x
+        part.drift_y += cells[i].drift_y
+        part.drift_most += cells[i].drift_most
     return parts
 
 
 @inner
 def link_parts(
-    cells: Cells, labels: np.ndarray, parts: np.ndarray, expected: np.ndarray, grid: Grid, reach: Reach
+    cells: np.ndarray, labels: np.ndarray, parts: np.ndarray, expected: np.ndarray, grid: Grid, reach: Reach
 ) -> np.ndarray:
     """A union-find forest of the parts, with the sums of each object in its root. Narrow gaps close first."""
     pairs, gaps = _facing_pairs(cells, labels, parts, grid, reach.min_evidence)
@@ -121,18 +119,18 @@ def link_parts(
 
 @inner
 def _facing_pairs(
-    cells: Cells, labels: np.ndarray, parts: np.ndarray, grid: Grid, min_evidence: float
+    cells: np.ndarray, labels: np.ndarray, parts: np.ndarray, grid: Grid, min_evidence: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Parts that follow each other in a row or a column, and twice the gap in cells, plus one in a column."""
     pairs, gaps = empty((2 * len(labels), 2), np.uint32), empty(2 * len(labels), np.uint32)
     above, left, count = zeros(grid.columns, np.int64), -1, 0  # `above` counts from 1
     for i in range(len(labels)):
-        part, column, row = parts[labels[i]], np.int64(cells.column[i]), np.int64(cells.row[i])
+        part, column, row = parts[labels[i]], np.int64(cells[i].column), np.int64(cells[i].row)
         if part.evidence < min_evidence * (_PART_SHARE if part.claimant < 0 else _CLAIMED_PART_SHARE):
             continue
         for j, is_vertical in ((left, 0), (above[column] - 1, 1)):
-            if j >= 0 and labels[j] != labels[i] and (is_vertical or cells.row[j] == row):
-                gap = (row - cells.row[j] if is_vertical else column - cells.column[j]) - 1
+            if j >= 0 and labels[j] != labels[i] and (is_vertical or cells[j].row == row):
+                gap = (row - cells[j].row if is_vertical else column - cells[j].column) - 1
                 if gap < _MAX_GAP_CELLS:
                     pairs[count, 0], pairs[count, 1], gaps[count] = (
                         labels[j],

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from spef_emcc_ros.core.cells import BORDER, Cells, Grid
+from spef_emcc_ros.core.cells import BORDER, Grid
 from spef_emcc_ros.core.emcc.morton import spread_bits
 from spef_emcc_ros.core.jit import kernel
 from spef_emcc_ros.core.jit_arrays import empty
@@ -14,36 +14,33 @@ from spef_emcc_ros.core.ordering import find_root, number_sets
 _CLAIM_MARGIN_CELLS, _CLAIM_GROWTH = 1.5, 1.05
 
 
-class CellTable:
-    """Looks up a cell's place in the list by its Morton code, which keeps neighbours close in memory."""
+def new_cell_table(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """The Morton code of each column, and room for each cell's place in the list, from 1.
 
-    def __init__(self, grid: Grid) -> None:
-        self._grid = grid
-        self._spread = spread_bits(np.arange(max(grid.columns, grid.rows)), 2).astype(np.uint32)
-        last_code = int(self._spread[grid.columns - 1] | self._spread[grid.rows - 1] << 1)
-        self._places = np.zeros(last_code + 1, np.int32)  # from 1; all 0 between calls
-
-    def parts(self, cells: Cells, expected: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each cell's part, and each part's claimant in `expected` or -1. No part has two claimants."""
-        return _parts(cells, expected, self._grid, self._spread, self._places)
+    Such codes keep neighbours close in memory. The places are all 0 between calls.
+    """
+    spread = spread_bits(np.arange(max(grid.columns, grid.rows)), 2).astype(np.uint32)
+    last_code = int(spread[grid.columns - 1] | spread[grid.rows - 1] << 1)
+    return spread, np.zeros(last_code + 1, np.int32)
 
 
 @kernel
-def _parts(
-    cells: Cells, expected: np.ndarray, grid: Grid, spread: np.ndarray, places: np.ndarray
+def find_parts(
+    cells: np.ndarray, expected: np.ndarray, plain_grid: tuple[int, ...], table: tuple[np.ndarray, np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
-    column, row, count = cells.column, cells.row, len(cells.number)
+    """Each cell's part, and each part's claimant in `expected` or -1. No part has two claimants."""
+    (spread, places), grid, count = table, Grid(*plain_grid), len(cells)
     for i in range(count):
-        places[np.uint32(spread[column[i]] | spread[row[i]] << 1)] = i + 1
+        places[np.uint32(spread[cells[i].column] | spread[cells[i].row] << 1)] = i + 1
     claimant = _claimants(count, expected, grid, spread, places)
     parent, contacts, contact_count = empty(count, np.int64), empty((4 * count, 2), np.int32), 0
     for i in range(count):
         parent[i] = root = i
-        own, above = spread[row[i]] << 1, spread[np.uint32(row[i] - 1)] << 1
+        own, above = spread[cells[i].row] << 1, spread[np.uint32(cells[i].row - 1)] << 1
         left, middle, right = (
-            spread[np.uint32(column[i] - 1)],
-            spread[column[i]],
-            spread[np.uint32(column[i] + 1)],
+            spread[np.uint32(cells[i].column - 1)],
+            spread[cells[i].column],
+            spread[np.uint32(cells[i].column + 1)],
         )
         for code in (left | own, middle | above, left | above, right | above):
             j = places[np.uint32(code)] - 1
@@ -63,7 +60,7 @@ def _parts(
     labels, part_count = number_sets(parent)
     part_claimants = empty(part_count, np.int64)
     for i in range(count):
-        places[np.uint32(spread[column[i]] | spread[row[i]] << 1)] = 0
+        places[np.uint32(spread[cells[i].column] | spread[cells[i].row] << 1)] = 0
         if parent[i] == i:
             part_claimants[labels[i]] = claimant[i]
     return labels, part_claimants

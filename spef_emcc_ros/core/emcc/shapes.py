@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spef_emcc_ros.core.cells import BORDER, Cells, count_bits, fired_places, halves_by_polarity, last_event
+from spef_emcc_ros.core.cells import BORDER, count_bits, fired_places, halves_by_polarity, last_event
 from spef_emcc_ros.core.clusters import CLUSTER
 from spef_emcc_ros.core.jit_arrays import empty, zeros
 from spef_emcc_ros.core.jit_inner import inner
@@ -57,8 +57,7 @@ class Rules(NamedTuple):
 
 @inner
 def describe(
-    cells: Cells,
-    freshness: np.ndarray,
+    cells: np.ndarray,
     labels: np.ndarray,
     parts: np.ndarray,
     parent: np.ndarray,
@@ -81,14 +80,14 @@ def describe(
     profiles = zeros(length + 4, np.float64)
     for i in range(len(labels)):
         if object_of[labels[i]] >= 0:
-            x, y = (cells.column[i] - BORDER) * side, (cells.row[i] - BORDER) * side
+            x, y = (cells[i].column - BORDER) * side, (cells[i].row - BORDER) * side
             own = sums[object_of[labels[i]]]
-            _add_cell(own, profiles, x, y, cells.record[i], cells.evidence[i], start_us)
-            own.freshness += freshness[i] * cells.evidence[i]
+            _add_cell(own, profiles, x, y, cells[i].record, cells[i].evidence, start_us)
+            own.freshness += cells[i].freshness * cells[i].evidence
     for i in range(len(labels)):
         if object_of[labels[i]] >= 0:
             own = sums[object_of[labels[i]]]
-            time_us, polarity = last_event(cells.record[i], start_us)
+            time_us, polarity = last_event(cells[i].record, start_us)
             is_late = (2 * time_us - own.latest_us) * own.cells >= own.last_us
             own.polarity += polarity
             own.late_cells += is_late
@@ -112,8 +111,9 @@ def describe(
         cluster.odds /= 1 + _SHADOW_WEIGHT * part.overshadowed
         bias = part.on_excess / part.pixels
         cluster.contrast = max(own.alike / (own.pairs + 10) - bias * bias, 0.0)
-        variance = own.last_squares / own.cells - (own.last_us / own.cells) ** 2
-        if part.pixels >= _MIN_FLICKER_PIXELS and variance < _MAX_FLICKER_LAG_US**2:
+        mean_us = own.last_us / own.cells
+        variance = own.last_squares / own.cells - mean_us * mean_us
+        if part.pixels >= _MIN_FLICKER_PIXELS and variance < _MAX_FLICKER_LAG_US * _MAX_FLICKER_LAG_US:
             # The earlier cells tell it if the window ends just as a lamp turns.
             early = _unison(own.polarity - own.late_polarity, own.cells - own.late_cells)
             cluster.flicker = max(_unison(own.late_polarity, own.late_cells), early)

@@ -47,13 +47,9 @@ class Background:
         usual, past = np.zeros((2, 2, grid.size), np.float32)
         glare, foreground, new_evidence = np.zeros((3, grid.size), np.float32)
         self.maps = Maps(usual, past, glare, foreground, np.zeros((2, grid.size), np.float32), new_evidence)
-        self.age_s, self.watch = 0.0, ViewWatch(grid)
+        self.age_s, self.watch, self.pixels_around = 0.0, ViewWatch(grid), 9 * grid.side**2
         self._grid, self._beat = grid, Beat()
         self._lesson: tuple[float, tuple[float, float], SpefParams] | None = None
-
-    @property
-    def pixels_around(self) -> int:
-        return 9 * self._grid.side**2
 
     def note(self, seconds: float, level: tuple[float, float], params: SpefParams) -> None:
         """A window has been added to the maps' news. `level` is the rate of the whole view."""

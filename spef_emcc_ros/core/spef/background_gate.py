@@ -5,48 +5,32 @@ A cell's count is the number of places that fired in the 3x3 cells around it, fo
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from spef_emcc_ros.core.cells import (
-    BORDER,
-    Cells,
-    Grid,
-    count_places,
-    grid_over,
-    sum_around,
-    take_cells,
-    tally,
-    with_evidence,
-)
+from spef_emcc_ros.core.cells import BORDER, CELL, EVIDENCE_STEPS, Grid, grid_over, set_cell
 from spef_emcc_ros.core.events import Events
-from spef_emcc_ros.core.flow import Movers, mover_scores
+from spef_emcc_ros.core.flow import Movers
 from spef_emcc_ros.core.jit import kernel
 from spef_emcc_ros.core.jit_arrays import empty
 from spef_emcc_ros.core.jit_inner import inner
 from spef_emcc_ros.core.params import SpefParams
 from spef_emcc_ros.core.spef.background import GLARE_OFF_WEIGHT, Background, Maps
-from spef_emcc_ros.core.spef.screening import MIN_PLACES, TOLERANCE, count_rows, take_outstanding
+from spef_emcc_ros.core.spef.mover_cells import mover_cells
+from spef_emcc_ros.core.spef.screening import TOLERANCE, count_rows, outstanding
+from spef_emcc_ros.core.tally import Tally, clear_span
 
 _YOUNG_S = 0.06  # too young to have a background: the surroundings stand in for it
 _PAST_WEIGHT_S = 0.105  # a faint cell gets a second test, with the last moments counted as this long
 _PAST_SIGNIFICANCE = 1.33  # which it must pass by this factor
-_MOVER_EVIDENCE, _MAX_MOVER_SCORE = 0.48, 4.2  # of a place, for each unit of its score
-_EVIDENCE_STEPS = 64  # in a nat: so a cell's evidence can be dealt to its events, and added up again exactly
-
-
-class _Test(NamedTuple):
-    seconds: float
-    significance: float
-    floor: float  # rates, as in `Maps`
-    surroundings_cap: float  # over the level; negative where the surroundings do not count
 
 
 class BackgroundGate:
     def __init__(self, width: int, height: int, side: int, params: SpefParams) -> None:
         self.grid = grid_over(width, height, side)
-        self._records, self._zeros = np.zeros(self.grid.size, np.uint64), np.zeros(self.grid.size, np.uint32)
+        self._plain_grid = tuple(self.grid)
+        self._tally, self._blank = Tally(self.grid), np.zeros(self.grid.size, np.uint32)
         self._background = Background(self.grid)
         self._packets_since_close = 0
         self.retune(params)
@@ -59,86 +43,90 @@ class BackgroundGate:
         self._params = params
 
     def observe(self, events: Events) -> None:
-        tally(events.x, events.y, events.t, events.p, self.grid, self._records)
+        self._tally.add(events)
         # Not with the packet that closed the last window, whose boxes are being waited for.
         self._packets_since_close += 1
         if self._packets_since_close == 2:
             self._background.learn()
 
     def drop_open_window(self) -> None:
-        self._records.fill(0)
+        self._tally.clear()
 
-    def decide(self, seconds: float, movers: Movers | None) -> Cells:
+    def decide(self, seconds: float, movers: Movers | None) -> np.ndarray:
         """The cells whose events are kept. A moving camera has no background: `movers` decides then."""
-        background, params, grid = self._background, self._params, self.grid
+        background, params, tally = self._background, self._params, self._tally
         background.learn()
         self._packets_since_close = 0
         if movers is not None:
-            return self._movers_cells(movers, seconds)
+            cells = tally.take()
+            background.watch.look_at_cells(cells, seconds)
+            return mover_cells(cells, movers, self.grid, self._blank)
         is_young = params.surroundings and background.age_s < _YOUNG_S
-        test = _Test(
+        cells, off_rate, on_rate = _significant_cells(
+            (tally.records, tally.spans, self._blank),
+            background.maps,
+            self._plain_grid,
             seconds,
             params.significance,
             params.min_background_hz * background.pixels_around,
             params.max_background_hz * background.pixels_around if is_young else -1.0,
         )
-        columns, level = _significant_cells(self._records, background.maps, grid, test, self._zeros)
-        if level[0] >= 0:
-            background.note(seconds, level, params)
-        return Cells(*columns)
-
-    def _movers_cells(self, movers: Movers, seconds: float) -> Cells:
-        cells = take_cells(self._records, self.grid)
-        self._background.watch.look_at_cells(cells, seconds)
-        side, places = self.grid.side, count_places(cells.record)
-        scores = mover_scores(movers, cells.column, cells.row, side, (0.5 - BORDER) * side)
-        around = sum_around(cells.number, places, self.grid.columns, self._zeros)
-        each = np.ceil(np.minimum(scores, _MAX_MOVER_SCORE) * _MOVER_EVIDENCE * _EVIDENCE_STEPS)
-        cells.evidence[:] = each / _EVIDENCE_STEPS * places * (around >= MIN_PLACES)
-        return with_evidence(cells)
+        if off_rate >= 0:
+            background.note(seconds, (off_rate, on_rate), params)
+        return cells
 
 
 @kernel
 def _significant_cells(
-    records: np.ndarray, maps: Maps, grid: Grid, test: _Test, blank: np.ndarray
-) -> tuple[tuple[np.ndarray, ...], tuple[float, float]]:
-    """Also adds all cells to the maps' news, and gives the rates of the whole view; -1 without any event."""
-    rows, level = count_rows(records, blank, maps.new_halves, grid)
-    cells, halves, counts = take_outstanding(records, blank, rows, level, grid)
-    level[0], level[1] = level[0] / test.seconds, level[1] / test.seconds
+    grids: tuple[np.ndarray, np.ndarray, np.ndarray],
+    maps: Maps,
+    plain_grid: tuple[int, ...],
+    seconds: float,
+    significance: float,
+    floor: float,
+    surroundings_cap: float,
+) -> tuple[np.ndarray, float, float]:
+    """Also adds all cells to the maps' news, and gives the rates of the whole view; -1 without any event.
+
+    `floor` and the cap are rates, as in `Maps`. The cap is negative where the surroundings do not count.
+    """
+    (records, spans, halves), grid = grids, Grid(*plain_grid)
+    busy_cells, level = count_rows(records, spans, halves, maps.new_halves, grid)
+    numbers, counts = outstanding(halves, spans, busy_cells, level, grid)
+    count, off_rate, on_rate = len(numbers), level[0] / seconds, level[1] / seconds
     # Gathered into rows first, so that the test runs in vector registers.
-    usual, past = empty((2, len(halves)), np.float32), empty((2, len(halves)), np.float32)
-    for polarity in range(2):
-        least, usual_map, past_map = (
-            max(level[polarity], test.floor),
-            maps.usual[polarity],
-            maps.past[polarity],
-        )
-        for i in range(len(halves)):
-            usual[polarity, i] = max(usual_map[cells.number[i]], np.float32(least))
-            past[polarity, i] = past_map[cells.number[i]]
-    total, evidence = empty(len(halves), np.float32), cells.evidence
-    seconds, least = np.float32(test.seconds), np.float32(test.significance)
-    usual_off, usual_on, past_off, past_on = usual[0], usual[1], past[0], past[1]
-    for i in range(len(halves)):
-        total[i], evidence[i] = _test(
-            halves[i], counts[i], (usual_off[i], usual_on[i]), (past_off[i], past_on[i]), seconds, least
-        )
-    for i in range(len(halves)):
-        cell = cells.number[i]
-        if (evidence[i] > 0) & ((test.surroundings_cap >= 0) | (maps.glare[cell] > usual_on[i])):
-            off, on = _surroundings(maps, cells.column[i], cells.row[i], grid, test.seconds)
-            is_glare = GLARE_OFF_WEIGHT * off <= on + (counts[i] >> 16) / 16 / test.seconds
-            off = max(usual_off[i], min(off, level[0] + test.surroundings_cap))
-            on = max(usual_on[i], min(on, level[1] + test.surroundings_cap), is_glare * maps.glare[cell])
-            rates = np.float32(off), np.float32(on)
-            total[i], evidence[i] = _test(
-                halves[i], counts[i], rates, (past_off[i], past_on[i]), seconds, least
-            )
+    own, rates = empty(count, np.uint32), empty((4, count), np.float32)
+    least_off, least_on = np.float32(max(off_rate, floor)), np.float32(max(on_rate, floor))
+    for i in range(count):
+        cell = numbers[i]
+        own[i], rates[2, i], rates[3, i] = halves[cell], maps.past[0, cell], maps.past[1, cell]
+        rates[0, i], rates[1, i] = max(maps.usual[0, cell], least_off), max(maps.usual[1, cell], least_on)
+    total, evidence = empty(count, np.float32), empty(count, np.float32)
+    length, least = np.float32(seconds), np.float32(significance)
+    for i in range(count):
+        usual, past = (rates[0, i], rates[1, i]), (rates[2, i], rates[3, i])
+        total[i], evidence[i] = _test(own[i], counts[i], usual, past, length, least)
+    cells, kept, row = empty(count, CELL), 0, 0
+    for i in range(count):
+        cell = numbers[i]
+        while cell >= (row + 1) * grid.columns:
+            row += 1
+        column = cell - row * grid.columns
+        if (evidence[i] > 0) & ((surroundings_cap >= 0) | (maps.glare[cell] > rates[1, i])):
+            off, on = _surroundings(maps.new_halves, column, row, grid, seconds)
+            is_glare = GLARE_OFF_WEIGHT * off <= on + (counts[i] >> 16) / 16 / seconds
+            off = max(rates[0, i], min(off, off_rate + surroundings_cap))
+            on = max(rates[1, i], min(on, on_rate + surroundings_cap), is_glare * maps.glare[cell])
+            usual, past = (np.float32(off), np.float32(on)), (rates[2, i], rates[3, i])
+            total[i], evidence[i] = _test(own[i], counts[i], usual, past, length, least)
         maps.new_evidence[cell] = max(maps.new_evidence[cell], total[i])
-    kept = with_evidence(cells)  # a plain tuple leaves a kernel sooner
-    view_rates = (level[0], level[1]) if len(rows) else (-1.0, -1.0)
-    return (kept.number, kept.column, kept.row, kept.record, kept.evidence), view_rates
+        set_cell(cells[np.uint64(kept)], column, row, records[cell], evidence[i])
+        kept += evidence[i] > 0
+    for row in range(grid.rows):
+        clear_span(records, spans, row, grid)
+        clear_span(halves, spans, row, grid)
+        spans[row].first = spans[row].stop = 0
+    return cells[:kept], off_rate if busy_cells else -1.0, on_rate
 
 
 @inner
@@ -156,8 +144,8 @@ def _test(
     total, long_total = off * off_each + on * on_each, long_off * long_off_each + long_on * long_on_each
     own, long_own = own_off * off_each + own_on * on_each, own_off * long_off_each + own_on * long_on_each
     passes = (total >= least) | (long_total >= np.float32(_PAST_SIGNIFICANCE) * least)
-    steps = np.ceil((own if total >= least else long_own) / (own_off + own_on) * np.float32(_EVIDENCE_STEPS))
-    share = steps * np.float32(1 / _EVIDENCE_STEPS) * (own_off + own_on)
+    steps = np.ceil((own if total >= least else long_own) / (own_off + own_on) * np.float32(EVIDENCE_STEPS))
+    share = steps * np.float32(1 / EVIDENCE_STEPS) * (own_off + own_on)
     return total if passes else zero, share if passes else zero
 
 
@@ -176,7 +164,9 @@ def _surprise(count: Any, usual: Any) -> Any:
 
 
 @inner
-def _surroundings(maps: Maps, column: int, row: int, grid: Grid, seconds: float) -> tuple[float, float]:
+def _surroundings(
+    halves: np.ndarray, column: int, row: int, grid: Grid, seconds: float
+) -> tuple[float, float]:
     """The mean rates of the eight neighbourhoods at a distance of BORDER cells."""
     off = on = 0.0
     for down in range(-BORDER, BORDER + 1, BORDER):
@@ -184,6 +174,6 @@ def _surroundings(maps: Maps, column: int, row: int, grid: Grid, seconds: float)
             if down or across:
                 for near_row in range(max(row + down - 1, 0), min(row + down + 2, grid.rows)):
                     for near in range(max(column + across - 1, 0), min(column + across + 2, grid.columns)):
-                        off += maps.new_halves[0, np.uint32(near_row * grid.columns + near)]
-                        on += maps.new_halves[1, np.uint32(near_row * grid.columns + near)]
+                        off += halves[0, np.uint32(near_row * grid.columns + near)]
+                        on += halves[1, np.uint32(near_row * grid.columns + near)]
     return off / 16 / seconds, on / 16 / seconds

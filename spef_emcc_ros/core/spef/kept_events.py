@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from spef_emcc_ros.core.cells import Cells, Grid, count_bits, fired_places, locate_places
+from spef_emcc_ros.core.cells import Grid, count_bits, fired_places, locate_places, number_of
 from spef_emcc_ros.core.events import Events, gather, trusted_events
 from spef_emcc_ros.core.jit import kernel
 from spef_emcc_ros.core.jit_arrays import empty, zeros
@@ -17,7 +17,9 @@ from spef_emcc_ros.core.regions import flagged_indices, new_flags
 _BLOCK = 4096
 
 
-def kept_indices(events: Events, mask: PixelMask, cells: Cells, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+def kept_indices(
+    events: Events, mask: PixelMask, cells: np.ndarray, grid: Grid
+) -> tuple[np.ndarray, np.ndarray]:
     """The indices of the events in `cells`, and the evidence that each carries."""
     unmasked = None if mask.is_open else mask.indices(events)
     allowed = events if unmasked is None else gather(events, unmasked)
@@ -31,8 +33,8 @@ class DeferredEvents(Events):
 
     __slots__ = ("__weakref__", "_count", "_lock", "_source")
 
-    def __init__(self, events: Events, mask: PixelMask, cells: Cells, grid: Grid) -> None:
-        self._source: tuple[Events, PixelMask, Cells, Grid] | None = events, mask, cells, grid
+    def __init__(self, events: Events, mask: PixelMask, cells: np.ndarray, grid: Grid) -> None:
+        self._source: tuple[Events, PixelMask, np.ndarray, Grid] | None = events, mask, cells, grid
         self._lock, self._count = threading.Lock(), -1
 
     def __getattr__(self, name: str) -> Any:
@@ -61,10 +63,10 @@ class DeferredEvents(Events):
 
 
 @kernel
-def _in_cells(x: np.ndarray, y: np.ndarray, p: np.ndarray, cells: Cells, grid: Grid) -> np.ndarray:
+def _in_cells(x: np.ndarray, y: np.ndarray, p: np.ndarray, cells: np.ndarray, grid: Grid) -> np.ndarray:
     is_kept, flags = zeros(grid.size, np.uint8), new_flags(len(x))
-    for number in cells.number:
-        is_kept[number] = 1
+    for i in range(len(cells)):
+        is_kept[number_of(cells[i], grid)] = 1
     for first in range(0, len(x), _BLOCK):
         stop, own = first + _BLOCK, flags[first:]
         numbers = locate_places(x[first:stop], y[first:stop], p[first:stop], grid)[0]
@@ -74,12 +76,12 @@ def _in_cells(x: np.ndarray, y: np.ndarray, p: np.ndarray, cells: Cells, grid: G
 
 
 @kernel
-def _deal_evidence(x: np.ndarray, y: np.ndarray, p: np.ndarray, cells: Cells, grid: Grid) -> np.ndarray:
+def _deal_evidence(x: np.ndarray, y: np.ndarray, p: np.ndarray, cells: np.ndarray, grid: Grid) -> np.ndarray:
     """A cell's evidence goes in equal parts to the first event of each of its places."""
     each, waiting = empty(grid.size, np.float32), empty(grid.size, np.uint16)
-    for i in range(len(cells.number)):
-        places = fired_places(cells.record[i])
-        each[cells.number[i]], waiting[cells.number[i]] = cells.evidence[i] / count_bits(places), places
+    for i in range(len(cells)):
+        number, places = number_of(cells[i], grid), fired_places(cells[i].record)
+        each[number], waiting[number] = cells[i].evidence / count_bits(places), places
     numbers, bits = locate_places(x, y, p, grid)
     evidence = empty(len(x), np.float32)
     for i in range(len(x)):

@@ -1,6 +1,6 @@
 """The gate's first look at a window: the level of the whole view, and the few cells that stand out from it.
 
-It goes row by row in vector registers, and skips the rows without events. `halves` holds a cell's
+It goes row by row in vector registers, and only where events came. `halves` holds a cell's
 `halves_by_polarity`, OFF in the low 16 bits and ON in the high ones, so that one sum serves both.
 """
 
@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from spef_emcc_ros.core.cells import BORDER, Cells, Grid, halves_by_polarity
+from spef_emcc_ros.core.cells import BORDER, Grid, halves_by_polarity
 from spef_emcc_ros.core.jit_arrays import empty, zeros
 from spef_emcc_ros.core.jit_inner import inner
 
@@ -22,80 +22,74 @@ _MAX_SWARM_CELLS = 0.45
 
 @inner
 def count_rows(
-    records: np.ndarray, halves: np.ndarray, news: np.ndarray, grid: Grid
-) -> tuple[np.ndarray, np.ndarray]:
-    """Fill `halves`, and add them to `news`. Returns the rows with events, and the whole view's count."""
-    rows, columns = grid.rows - 2 * BORDER, grid.columns - 2 * BORDER
-    busy_rows, count = empty(rows, np.int64), 0
-    sums = zeros((3, _BLOCKS_ACROSS**2), np.float64)  # halves of each polarity, and cells
-    for row in range(rows):
-        first, any_record = (row + BORDER) * grid.columns + BORDER, np.uint64(0)
-        own_records, own = records[first:], halves[first:]
-        for column in range(columns):
-            any_record |= own_records[column]
-        if not any_record:
+    records: np.ndarray, spans: np.ndarray, halves: np.ndarray, news: np.ndarray, grid: Grid
+) -> tuple[int, np.ndarray]:
+    """Fill `halves`, and add them to `news`. Returns the cells with events, and the whole view's count."""
+    rows, columns, count = grid.rows - 2 * BORDER, grid.columns - 2 * BORDER, 0
+    sums = zeros((3, _BLOCKS_ACROSS * _BLOCKS_ACROSS), np.float64)  # halves of each polarity, and cells
+    for row in range(BORDER, BORDER + rows):
+        start = row * grid.columns
+        first, stop = start + spans[row].first, start + spans[row].stop
+        if first == stop:
             continue
-        busy_rows[count], count = row + BORDER, count + 1
-        for column in range(columns):
-            off, on = halves_by_polarity(own_records[column])
-            own[column] = off | on << 16
-        new_off, new_on = news[0][first:], news[1][first:]
-        for column in range(columns):
-            new_off[column] += np.float32(np.int32(own[column] & 0xFFFF))
-            new_on[column] += np.float32(np.int32(own[column] >> 16))
+        for cell in range(first, stop):
+            off, on = halves_by_polarity(records[np.uint64(cell)])
+            halves[np.uint64(cell)] = off | on << 16
+        for cell in range(first, stop):
+            news[0, np.uint64(cell)] += np.float32(np.int32(halves[np.uint64(cell)] & 0xFFFF))
+            news[1, np.uint64(cell)] += np.float32(np.int32(halves[np.uint64(cell)] >> 16))
+        block = (row - BORDER) * _BLOCKS_ACROSS // rows * _BLOCKS_ACROSS
         for across in range(_BLOCKS_ACROSS):
-            off = on = cells = 0
-            for column in range(across * columns // _BLOCKS_ACROSS, (across + 1) * columns // _BLOCKS_ACROSS):
-                value = own[np.uint64(column)]
-                off, on, cells = off + (value & 0xFFFF), on + (value >> 16), cells + (value != 0)
-            block = row * _BLOCKS_ACROSS // rows * _BLOCKS_ACROSS + across
-            sums[0, block] += off
-            sums[1, block] += on
-            sums[2, block] += cells
-    return busy_rows[:count], _level(sums, rows * columns / _BLOCKS_ACROSS**2)
+            end = min(start + BORDER + (across + 1) * columns // _BLOCKS_ACROSS, stop)
+            if first < end:
+                both = cells = np.uint32(0)  # neither half can overflow within a block's row
+                for cell in range(first, end):
+                    both = np.uint32(both + halves[np.uint64(cell)])
+                    cells = np.uint32(cells + (halves[np.uint64(cell)] != 0))
+                sums[0, block + across] += both & 0xFFFF
+                sums[1, block + across] += both >> 16
+                sums[2, block + across] += cells
+                first, count = end, count + int(cells)
+    return count, _level(sums, rows * columns / (_BLOCKS_ACROSS * _BLOCKS_ACROSS))
 
 
 @inner
-def take_outstanding(
-    records: np.ndarray, halves: np.ndarray, rows: np.ndarray, level: np.ndarray, grid: Grid
-) -> tuple[Cells, np.ndarray, np.ndarray]:
-    """Those cells, their `halves`, and the sums of these over 3x3 cells. It leaves both grids empty."""
+def outstanding(
+    halves: np.ndarray, spans: np.ndarray, busy_cells: int, level: np.ndarray, grid: Grid
+) -> tuple[np.ndarray, np.ndarray]:
+    """The numbers of those cells, and the sums of `halves` in the 3x3 cells around each."""
     least_off = np.int32(2 * (TOLERANCE * level[0] + math.sqrt(level[0])))
     least_on = np.int32(2 * (TOLERANCE * level[1] + math.sqrt(level[1])))
-    width, count = grid.columns - 2, 0
-    found, around = empty(len(rows) * width + 1, np.uint32), empty(len(rows) * width + 1, np.uint32)
-    strips, sums = empty(grid.columns, np.uint32), empty(width, np.uint32)
-    centre, right = strips[1:], strips[2:]
-    for k in range(len(rows)):
-        first = rows[k] * grid.columns
-        above, middle, below = halves[first - grid.columns :], halves[first:], halves[first + grid.columns :]
-        own = middle[1:]
-        for column in range(grid.columns):
-            strips[column] = above[column] + middle[column] + below[column]
-        for column in range(width):
-            total = np.uint32(strips[column] + centre[column] + right[column])
+    found, around, count = empty(busy_cells + 1, np.uint32), empty(busy_cells + 1, np.uint32), 0
+    strips, sums = empty(grid.columns, np.uint32), empty(grid.columns, np.uint32)
+    for row in range(grid.rows):
+        first, width = row * grid.columns + spans[row].first, np.int64(spans[row].stop) - spans[row].first
+        if not width:
+            continue
+        for i in range(width + 2):
+            cell = first + i - 1
+            above, below = halves[np.uint64(cell - grid.columns)], halves[np.uint64(cell + grid.columns)]
+            strips[i] = above + halves[np.uint64(cell)] + below
+        for i in range(width):
+            total = np.uint32(strips[i] + strips[np.uint64(i + 1)] + strips[np.uint64(i + 2)])
             off, on = np.int32(total & 0xFFFF), np.int32(total >> 16)
             stands_out = ((off > least_off) | (on > least_on)) & (off + on >= 2 * MIN_PLACES)
-            sums[column] = total * (stands_out & (own[column] != 0))
-        for column in range(width):
-            found[np.uint64(count)], around[np.uint64(count)] = first + 1 + column, sums[column]
-            count += sums[column] != 0
-    number, record, own = empty(count, np.uint32), empty(count, np.uint64), empty(count, np.uint32)
-    columns, cell_rows = empty(count, np.uint16), empty(count, np.uint16)
-    for i in range(count):
-        cell = number[i] = found[i]
-        record[i], own[i], cell_rows[i] = records[cell], halves[cell], cell // np.uint32(grid.columns)
-        columns[i] = cell - cell_rows[i] * grid.columns
-    for k in range(len(rows)):
-        for cell in range(rows[k] * grid.columns, (rows[k] + 1) * grid.columns):
-            records[np.uint64(cell)] = halves[np.uint64(cell)] = 0
-    return Cells(number, columns, cell_rows, record, empty(count, np.float32)), own, around[:count]
+            sums[i] = total * (stands_out & (halves[np.uint64(first + i)] != 0))
+        for i in range(width):
+            found[np.uint64(count)], around[np.uint64(count)] = first + i, sums[i]
+            count += sums[i] != 0
+    return found[:count], around[:count]
 
 
 @inner
 def _level(sums: np.ndarray, block_cells: float) -> np.ndarray:
     """The count in the median of a few large blocks. It follows a change of the whole view at once."""
     blocks, level = sums.shape[1], zeros(2, np.float64)
+    busy_blocks = 0
+    for block in range(blocks):
+        busy_blocks += sums[2, block] > 0
+    if busy_blocks < blocks // 2:
+        return level
     for block in range(blocks):
         # A swarm fires as much as noise does, but in few cells. Poisson's law tells how much of it is noise.
         busy = sums[2, block] / block_cells

@@ -8,7 +8,7 @@ from collections import deque
 import numpy as np
 
 from spef_emcc_ros.core.events import Events, check_on_sensor, check_sensor_size, copy_of, gather
-from spef_emcc_ros.core.flow import mover_scores
+from spef_emcc_ros.core.flow import are_on_movers
 from spef_emcc_ros.core.params import SpefParams
 from spef_emcc_ros.core.pixel_mask import PixelMask
 from spef_emcc_ros.core.regions import natural_region_px
@@ -134,9 +134,7 @@ class Spef:
         if not self._mask.is_open or gate is None or not self._is_streaming:
             eligible = self._mask.indices(events)
             if raw.movers is not None and not (gate and self._is_streaming):
-                eligible = eligible[
-                    mover_scores(raw.movers, events.x[eligible], events.y[eligible], 1, 0.5) > 0
-                ]
+                eligible = eligible[are_on_movers(raw.movers, events.x[eligible], events.y[eligible])]
             if gate is None:
                 return eligible
             events = gather(events, eligible)

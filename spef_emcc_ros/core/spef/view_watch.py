@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from spef_emcc_ros.core.cells import BORDER, Cells, Grid, halves_by_polarity
+from spef_emcc_ros.core.cells import BORDER, Grid, halves_by_polarity, number_of
 from spef_emcc_ros.core.flow import spread_of
 from spef_emcc_ros.core.jit import kernel
 from spef_emcc_ros.core.jit_arrays import zeros
@@ -30,7 +30,7 @@ class ViewWatch:
             self.share += min(self._unseen_s / _MEMORY_S, 1) * (share - self.share)
             self._unseen_s = 0.0
 
-    def look_at_cells(self, cells: Cells, seconds: float) -> None:
+    def look_at_cells(self, cells: np.ndarray, seconds: float) -> None:
         """For a window that the background does not learn from."""
         if self._unseen_s + seconds < _LOOK_S:
             self._unseen_s += seconds
@@ -39,10 +39,11 @@ class ViewWatch:
 
 
 @kernel
-def _halves_grid(cells: Cells, grid: Grid) -> np.ndarray:
+def _halves_grid(cells: np.ndarray, grid: Grid) -> np.ndarray:
     halves = zeros((2, grid.size), np.float32)
-    for i in range(len(cells.number)):
-        halves[0, cells.number[i]], halves[1, cells.number[i]] = halves_by_polarity(cells.record[i])
+    for i in range(len(cells)):
+        number = number_of(cells[i], grid)
+        halves[0, number], halves[1, number] = halves_by_polarity(cells[i].record)
     return halves
 
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from spef_emcc_ros.core.beat import BEAT_S
-from spef_emcc_ros.core.jit import kernel
 from spef_emcc_ros.core.jit_arrays import empty
 from spef_emcc_ros.core.jit_inner import inner
 from spef_emcc_ros.core.ordering import counting_order, group_starts
@@ -20,7 +19,7 @@ _MISSED_BEAT_COST, _UNBELIEVED_COST = 0.05, 0.15
 _MAX_PAIRS_EACH = 8
 
 
-@kernel
+@inner
 def candidate_pairs(
     tracks: np.ndarray, clusters: np.ndarray, width: int, height: int, search_px: float
 ) -> tuple[np.ndarray, np.ndarray]:

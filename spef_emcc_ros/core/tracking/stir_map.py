@@ -10,9 +10,7 @@ import math
 
 import numpy as np
 
-from spef_emcc_ros.core.beat import Beat
-from spef_emcc_ros.core.cells import BORDER, Cells, Grid, count_places, sum_around
-from spef_emcc_ros.core.clusters import View
+from spef_emcc_ros.core.cells import BORDER, Grid, count_places, number_of, sum_around
 from spef_emcc_ros.core.jit import kernel
 from spef_emcc_ros.core.jit_arrays import empty
 from spef_emcc_ros.core.jit_inner import inner
@@ -37,67 +35,50 @@ BLOCK = np.dtype(
 )
 
 
-class StirMap:
-    def __init__(self, grid: Grid) -> None:
-        shape = (length // _BLOCK_CELLS + 1 + 2 * _RIM for length in (grid.rows, grid.columns))
-        self._grid, self._blocks, self._beat = grid, np.zeros(tuple(shape), BLOCK), Beat()
-        self._zeros = np.zeros(grid.size, np.uint32)
-
-    def discount(self, view: View) -> View:
-        """The view without what usually stirs, with less evidence and freshness near that."""
-        *cells, drift, freshness = _discount(view.cells, view.drift, self._blocks, self._grid, self._zeros)
-        return View(Cells(*cells), drift, freshness, view.start_us, view.camera_moves)
-
-    def learn(self, tracks: np.ndarray, seconds: float) -> None:
-        """From the views since the last time. Each track sets the pace in its box."""
-        if elapsed := self._beat.after(seconds):
-            _learn(self._blocks, tracks, self._grid.side, elapsed)
+def new_stir_map(grid: Grid) -> np.ndarray:
+    return np.zeros([length // _BLOCK_CELLS + 1 + 2 * _RIM for length in (grid.rows, grid.columns)], BLOCK)
 
 
-@kernel
-def _discount(
-    cells: Cells, drift: np.ndarray, blocks: np.ndarray, grid: Grid, blank: np.ndarray
-) -> tuple[np.ndarray, ...]:
-    count = len(cells.number)
-    density = sum_around(cells.number, count_places(cells.record), grid.columns, blank)
-    number, column, row = empty(count, np.uint32), empty(count, np.uint16), empty(count, np.uint16)
-    record, evidence = empty(count, np.uint64), empty(count, np.float32)
-    new_drift, freshness, kept = empty((count, 3), np.float32), empty(count, np.float32), 0
-    last, around = (-1, -1), 0.0
-    for i in range(count):
-        y, x = cells.row[i] // _BLOCK_CELLS + _RIM, cells.column[i] // _BLOCK_CELLS + _RIM
+@inner
+def discount(cells: np.ndarray, blocks: np.ndarray, grid: Grid, blank: np.ndarray) -> int:
+    """Drop the cells of what usually stirs, and give those near it less evidence and freshness.
+
+    Returns how many are left, at the front. `blank` is a grid of zeros, and is left so.
+    """
+    numbers, kept = empty(len(cells), np.uint32), 0
+    for i in range(len(cells)):
+        numbers[i] = number_of(cells[i], grid)
+        blank[numbers[i]] = count_places(cells[i].record)
+    last_y, last_x, around = -1, -1, 0.0
+    for i in range(len(cells)):
+        cell, density = cells[i], sum_around(blank, numbers[i], grid)
+        y, x = cell.row // _BLOCK_CELLS + _RIM, cell.column // _BLOCK_CELLS + _RIM
         block = blocks[y, x]
-        block.peak = max(block.peak, np.float32(density[i]))
-        block.drift_x += drift[i, 0]
-        block.drift_y += drift[i, 1]
-        block.drift_most += drift[i, 2]
-        share = 1 - _MARGIN * block.level / density[i]
+        block.peak = max(block.peak, np.float32(density))
+        block.drift_x += cell.drift_x
+        block.drift_y += cell.drift_y
+        block.drift_most += cell.drift_most
+        share = 1 - _MARGIN * block.level / density
         if share <= 0:
             continue
-        if (y, x) != last:
-            last, around = (y, x), 0.0
-            for near_y in (y - _RIM, y, y + _RIM):
+        if (y != last_y) | (x != last_x):
+            last_y, last_x, around = y, x, 0.0
+            for near_y in range(y - _RIM, y + _RIM + 1, _RIM):
                 around += (
                     blocks[near_y, x - _RIM].level + blocks[near_y, x].level + blocks[near_y, x + _RIM].level
                 )
-        number[kept], column[kept], row[kept] = cells.number[i], cells.column[i], cells.row[i]
-        record[kept], evidence[kept] = cells.record[i], cells.evidence[i] * share
-        new_drift[kept, 0], new_drift[kept, 1], new_drift[kept, 2] = drift[i, 0], drift[i, 1], drift[i, 2]
-        freshness[kept] = density[i] / (density[i] + _SURROUNDINGS_WEIGHT / 9 * around)
+        cells[kept] = cell
+        cells[kept].evidence *= share
+        cells[kept].freshness = density / (density + _SURROUNDINGS_WEIGHT / 9 * around)
         kept += 1
-    return (
-        number[:kept],
-        column[:kept],
-        row[:kept],
-        record[:kept],
-        evidence[:kept],
-        new_drift[:kept],
-        freshness[:kept],
-    )
+    for i in range(len(numbers)):
+        blank[numbers[i]] = 0
+    return kept
 
 
 @kernel
-def _learn(blocks: np.ndarray, tracks: np.ndarray, side: int, seconds: float) -> None:
+def learn_stir(blocks: np.ndarray, tracks: np.ndarray, side: int, seconds: float) -> None:
+    """From the cells since the last time. Each track sets the pace in its box."""
     rows, columns = blocks.shape
     for spared in (False, True):  # who is spared has the last word
         for track in tracks:

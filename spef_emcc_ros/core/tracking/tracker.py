@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from spef_emcc_ros.core.flow import FLOW_TERMS
 from spef_emcc_ros.core.jit import kernel
 from spef_emcc_ros.core.jit_arrays import empty, zeros
 from spef_emcc_ros.core.jit_inner import inner
+from spef_emcc_ros.core.ordering import stable_order
 from spef_emcc_ros.core.params import Params
 from spef_emcc_ros.core.regions import natural_region_px
 from spef_emcc_ros.core.tracking.belief import Standards, judge
@@ -28,14 +29,16 @@ _MERGED_CHURN = 0.4  # a track that lost its cluster to another has not quite va
 _STILL_CAMERA, _MOVING_CAMERA = (0.7, 0.8, 0.36), (0.29, 0.35, 3.0)
 _ROTOR_SHARE = 0.15  # of the view; a wider patch of noise is no drone
 _NO_FLOW = np.zeros(FLOW_TERMS)
-
-
-class _Step(NamedTuple):
-    width: int
-    height: int
-    seconds: float
-    memory_s: float
-    last_id: int
+_BOX = np.dtype(  # the fields of `Box`
+    [
+        *((name, np.int64) for name in "xywh"),
+        ("score", np.float64),
+        ("track_id", np.int64),
+        *((name, np.float64) for name in ("vx", "vy")),
+        ("predicted", np.bool_),
+    ],
+    align=True,
+)
 
 
 class Tracker:
@@ -54,15 +57,17 @@ class Tracker:
         own, emcc, side = params.tracker, params.emcc, self._side
         self._memory_s, self._search_px = own.memory_s, own.search_regions * _SEARCH_SHARE * side
         self._still, self._moving = (
-            Standards(
-                odds_of(emcc.min_score),
-                own.min_hits,
-                emcc.max_flicker,
-                standing,
-                travel * own.travel_weight,
-                unit * side,
-                side,
-                _ROTOR_SHARE * math.sqrt(self._size[0] * self._size[1]),
+            tuple(
+                Standards(
+                    odds_of(emcc.min_score),
+                    own.min_hits,
+                    emcc.max_flicker,
+                    standing,
+                    travel * own.travel_weight,
+                    unit * side,
+                    side,
+                    _ROTOR_SHARE * math.sqrt(self._size[0] * self._size[1]),
+                )
             )
             for standing, travel, unit in (_STILL_CAMERA, _MOVING_CAMERA)
         )
@@ -73,20 +78,9 @@ class Tracker:
         return _expect(self.tracks, seconds, _NO_FLOW if flow is None else np.array(flow), *self._size)
 
     def update(self, clusters: np.ndarray) -> list[Box]:
-        pairs, costs = candidate_pairs(self.tracks, clusters, *self._size, self._search_px)
-        if len(costs) > 1:
-            pairs = pairs[costs.argsort(kind="stable")]
-        step = _Step(*self._size, self._seconds, self._memory_s, self._last_id)
-        self.tracks, self._last_id, whole, rest = _update(
-            self.tracks, clusters, pairs, self._churn, step, self._standards
-        )
-        boxes = [
-            Box(x, y, w, h, score, number, vx, vy, bool(is_shared))
-            for (x, y, w, h, number, is_shared), (score, vx, vy) in zip(
-                whole.tolist(), rest.tolist(), strict=True
-            )
-        ]
-        return sorted(boxes, key=lambda box: -box.score)
+        step = self._size, self._seconds, self._memory_s, self._search_px, self._last_id
+        self.tracks, self._last_id, rows = _update(self.tracks, clusters, self._churn, step, self._standards)
+        return [Box(*row) for row in rows.tolist()]
 
 
 @kernel
@@ -106,17 +100,18 @@ def _expect(tracks: np.ndarray, seconds: float, flow: np.ndarray, width: int, he
 def _update(
     old: np.ndarray,
     clusters: np.ndarray,
-    pairs: np.ndarray,
     churn: np.ndarray,
-    step: _Step,
-    standards: Standards,
-) -> tuple[np.ndarray, int, np.ndarray, np.ndarray]:
-    """`pairs` are taken in their order, while both partners are free."""
-    width, height, seconds, memory_s, last_id = step
+    step: tuple[tuple[int, int], float, float, float, int],
+    plain_standards: tuple[Any, ...],
+) -> tuple[np.ndarray, int, np.ndarray]:
+    """The cheapest pairs are taken first, while both partners are free."""
+    ((width, height), seconds, memory_s, search_px, last_id), standards = step, Standards(*plain_standards)
+    pairs, costs = candidate_pairs(old, clusters, width, height, search_px)
+    order = stable_order(costs)
     # Counted from 1; -1 for a track whose clusters all went to others.
     cluster_of, is_taken = zeros(len(old), np.int64), zeros(len(clusters), np.uint8)
     for k in range(len(pairs)):
-        i, j = pairs[k, 0], pairs[k, 1]
+        i, j = pairs[order[k], 0], pairs[order[k], 1]
         if cluster_of[i] <= 0:
             cluster_of[i], is_taken[j] = -1 if is_taken[j] else j + 1, 1
     fade_churn(churn, seconds)
@@ -143,23 +138,21 @@ def _update(
             if track.odds >= 0 and track.id == 0:
                 last_id += 1
                 track.id = last_id
-    whole, rest = _published(tracks[:count])
-    return tracks[:count], last_id, whole, rest
+    return tracks[:count], last_id, _published(tracks[:count])
 
 
 @inner
-def _published(tracks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Rows (x, y, w, h, id, is_shared) and (score, vx, vy)."""
-    whole, rest, count = empty((len(tracks), 6), np.int64), empty((len(tracks), 3), np.float64), 0
-    for track in tracks:
-        if track.odds >= 0:
-            x, y, row = int(track.left + 0.5), int(track.top + 0.5), whole[count]
-            row[0], row[1], row[2], row[3] = x, y, int(track.right + 0.5) - x, int(track.bottom + 0.5) - y
-            row[4], row[5] = track.id, track.touching_s > 0
-            rest[count, 0] = track.odds / (1 + track.odds)
-            rest[count, 1], rest[count, 2] = (
-                track.steady_vx + track.scene_vx,
-                track.steady_vy + track.scene_vy,
-            )
-            count += 1
-    return whole[:count], rest[:count]
+def _published(tracks: np.ndarray) -> np.ndarray:
+    """The highest score first."""
+    shown, ranks, count = empty(len(tracks), np.int64), empty(len(tracks), np.float64), 0
+    for i in range(len(tracks)):
+        shown[count], ranks[count] = i, -(tracks[i].odds / (1 + tracks[i].odds))
+        count += tracks[i].odds >= 0
+    order, boxes = stable_order(ranks[:count]), empty(count, _BOX)
+    for i in range(count):
+        box, track = boxes[i], tracks[shown[order[i]]]
+        box.x, box.y = int(track.left + 0.5), int(track.top + 0.5)
+        box.w, box.h = int(track.right + 0.5) - box.x, int(track.bottom + 0.5) - box.y
+        box.score, box.track_id, box.predicted = -ranks[order[i]], track.id, track.touching_s > 0
+        box.vx, box.vy = track.steady_vx + track.scene_vx, track.steady_vy + track.scene_vy
+    return boxes

@@ -6,9 +6,10 @@ from scipy import ndimage
 from streams import feed, scenes
 
 from spef_emcc_ros import Detector, Emcc, Events, Spef, load_preset
-from spef_emcc_ros.core.cells import BORDER, cells_of, grid_over
+from spef_emcc_ros.core.cells import BORDER, grid_over
 from spef_emcc_ros.core.clusters import EXPECTED
-from spef_emcc_ros.core.emcc.parts import CellTable
+from spef_emcc_ros.core.emcc.parts import find_parts, new_cell_table
+from spef_emcc_ros.core.tally import cells_of
 
 DEFAULT = load_preset("default").updated({"spef.surroundings": False})
 LARGE, SMALL = (20, 50, 24, 20), (200, 50, 8, 10)
@@ -25,12 +26,12 @@ def test_parts_are_scipys_connected_components(scene):
     width, height, events = scene
     grid = grid_over(width, height)
     cells = cells_of(events, grid)
-    labels, claimants = CellTable(grid).parts(cells, np.zeros(0, EXPECTED))
+    labels, claimants = find_parts(cells, np.zeros(0, EXPECTED), tuple(grid), new_cell_table(grid))
     image = np.zeros((height, width), bool)
     image[events.y // grid.side, events.x // grid.side] = True
     expected, count = ndimage.label(image, np.ones((3, 3)))
     assert len(labels) == image.sum()
-    pairs = set(zip(labels, expected[cells.row - BORDER, cells.column - BORDER], strict=True))
+    pairs = set(zip(labels, expected[cells["row"] - BORDER, cells["column"] - BORDER], strict=True))
     assert len(claimants) == count == len(pairs)
 
 

@@ -9,9 +9,10 @@ from scenarios import all_events
 from streams import feed, scenes
 
 from spef_emcc_ros import Detector, Events, Spef, Window, load_preset
-from spef_emcc_ros.core.cells import BORDER, cells_of, grid_over
+from spef_emcc_ros.core.cells import BORDER, grid_over
 from spef_emcc_ros.core.detector import BoxFinder
 from spef_emcc_ros.core.spef.kept_events import DeferredEvents
+from spef_emcc_ros.core.tally import cells_of
 from spef_emcc_ros.recordings.simulation import Mover, Scene
 
 DEFAULT = load_preset("default")
@@ -30,17 +31,8 @@ def test_a_cell_holds_the_places_that_fired_and_its_last_event(scene, side):
         cell = y // side + BORDER, x // side + BORDER
         place = int((x % side + 0.5) * across / side) + 4 * int((y % side + 0.5) * across / side)
         expected[cell] = expected.get(cell, 0) % 2**32 | 1 << place + 16 * p | p << 32 | t % 2**31 << 33
-    cells = cells_of(events, grid)
-    assert (
-        dict(
-            zip(
-                zip(cells.row.tolist(), cells.column.tolist(), strict=True),
-                cells.record.tolist(),
-                strict=True,
-            )
-        )
-        == expected
-    )
+    cells = cells_of(events, grid)[["row", "column", "record"]].tolist()
+    assert [((row, column), record) for row, column, record in cells] == sorted(expected.items())
 
 
 @given(scenes(), st.sampled_from([0, 3, 8]))
