@@ -12,11 +12,13 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core import caching, compiler
 from numba.cpython.unsafe import numbers
 
 # The index of a word's lowest set bit; for use inside kernels only.
 trailing_zeros: Any = numbers.trailing_zeros
+index = np.uint64  # spares an access the test for a negative index, which keeps a loop from vectorising
 _this_thread = threading.local()
 # The last two come from the index of another release, which names classes that are gone.
 _UNREADABLE = OSError, EOFError, pickle.UnpicklingError, AttributeError, ImportError
@@ -85,8 +87,8 @@ class _DiskCache(caching.FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         # numba watches only the kernel's own file, and not those of its constants and inner functions.
-        index: Any = self._cache_file
-        index._source_stamp = index._source_stamp, _digest_of_sources()
+        file: Any = self._cache_file
+        file._source_stamp = file._source_stamp, _digest_of_sources()
 
     def load_overload(self, *args: Any) -> Any:
         try:

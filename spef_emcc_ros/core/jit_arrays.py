@@ -19,6 +19,11 @@ def zeros(shape: int | tuple[int, ...], dtype: Any) -> np.ndarray:
     return np.zeros(shape, dtype)
 
 
+def as_returned(records: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """A kernel's result has a copy of `dtype`, which every later kernel would compare field by field."""
+    return np.ndarray(len(records), dtype, records)
+
+
 def _array_type(shape: Any, dtype: Any) -> Any:
     return types.Array(dtype.dtype, len(shape) if isinstance(shape, types.BaseTuple) else 1, "C")
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from spef_emcc_ros.core.cells import BORDER, CELL, Grid, count_places, locate_places, number_of, set_cell
 from spef_emcc_ros.core.events import Events
-from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.jit import index, kernel
 from spef_emcc_ros.core.jit_arrays import empty
 from spef_emcc_ros.core.jit_inner import inner
 
@@ -50,7 +50,7 @@ def cells_of(events: Events, grid: Grid) -> np.ndarray:
 @inner
 def clear_span(values: np.ndarray, spans: np.ndarray, row: int, grid: Grid) -> None:
     for cell in range(row * grid.columns + spans[row].first, row * grid.columns + spans[row].stop):
-        values[np.uint64(cell)] = 0
+        values[index(cell)] = 0
 
 
 @kernel
@@ -88,11 +88,11 @@ def _take(records: np.ndarray, spans: np.ndarray, grid: Grid) -> np.ndarray:
     count = 0
     for row in range(grid.rows):
         for cell in range(row * grid.columns + spans[row].first, row * grid.columns + spans[row].stop):
-            count += records[np.uint64(cell)] != 0
+            count += records[index(cell)] != 0
     cells, count = empty(count + 1, CELL), 0
     for row in range(grid.rows):
         for column in range(np.int64(spans[row].first), np.int64(spans[row].stop)):
-            record = records[np.uint64(row * grid.columns + column)]
+            record = records[index(row * grid.columns + column)]
             set_cell(cells[count], column, row, record, count_places(record))
             count += record != 0
         clear_span(records, spans, row, grid)

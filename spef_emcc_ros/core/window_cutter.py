@@ -46,7 +46,8 @@ class WindowCutter:
     """Buffers the open window."""
 
     def __init__(self, params: SpefParams, listener: Listener) -> None:
-        self.params, self._listener = params, listener
+        self._listener = listener
+        self.reconfigure(params)
         self.faults = TimeFaults()
         self._buffer = Events.empty()
         self._filled, self._least_capacity = 0, _FIRST_CAPACITY
@@ -58,14 +59,14 @@ class WindowCutter:
     def open_events(self) -> Events:
         return _columns(self._buffer, 0, self._filled)
 
-    @property
-    def _ahead_us(self) -> int:
-        return min(max(self.params.window_us, MIN_DOUBTED_STEP_US), _MAX_TRUSTED_STEP_US)
+    def reconfigure(self, params: SpefParams) -> None:
+        self._params = params
+        self._ahead_us = min(max(params.window_us, MIN_DOUBTED_STEP_US), _MAX_TRUSTED_STEP_US)
 
     def push(self, events: Events) -> None:
         position, count = 0, len(events)
         while position < count:
-            time_us = int(events.t[position])
+            time_us = events.t.item(position)
             if abs(time_us) > MAX_ABS_TIME_US:
                 self.faults.stray_events += 1
                 position += 1
@@ -77,7 +78,8 @@ class WindowCutter:
                 self._suspect(_columns(events, position, position + 1))
                 position += 1
             elif not len(self._suspects.t):
-                self._close_up_to(time_us)
+                if time_us >= self._end_us:
+                    self._close_up_to(time_us)
                 position = self._take(events, position)
             elif (
                 0 < int(self._suspects.t[0]) - time_us <= self._ahead_us
@@ -111,9 +113,11 @@ class WindowCutter:
         stop, self._latest_us, late = _find_run(
             events.t, first, self._latest_us, self._ahead_us, self._start_us, self._end_us
         )
-        count = min(stop - first, max(0, self.params.max_window_events - self._filled))
-        self.faults.late_events += late
-        self.faults.overflow_events += stop - first - count
+        count, room = stop - first, self._params.max_window_events - self._filled
+        if late or count > room:
+            count = min(count, max(room, 0))
+            self.faults.late_events += late
+            self.faults.overflow_events += stop - first - count
         if not self._filled and not late and self._ends_window(events, stop):
             # The whole window lies in this packet, and needs no copy.
             whole = _columns(events, first, first + count)
@@ -133,10 +137,9 @@ class WindowCutter:
         if position == len(events.t) or self._latest_us is None:
             return False
         # Only the next window: after a longer silence, `_close_up_to` must count the empty ones.
-        limit_us = min(
-            self._latest_us + self._ahead_us, self._end_us + self.params.window_us - 1, MAX_ABS_TIME_US
-        )
-        return self._end_us <= int(events.t[position]) <= limit_us
+        next_us = events.t.item(position)
+        is_next_window = self._end_us <= next_us < self._end_us + self._params.window_us
+        return is_next_window and next_us <= self._latest_us + self._ahead_us and next_us <= MAX_ABS_TIME_US
 
     def _suspect(self, event: Events) -> None:
         self._suspects = Events.concatenate([self._suspects, event])
@@ -171,14 +174,14 @@ class WindowCutter:
     def _close_up_to(self, time_us: int) -> None:
         while time_us >= self._end_us:
             self._close(self.open_events)
-            empty_windows = (time_us - self._start_us) // self.params.window_us
+            empty_windows = (time_us - self._start_us) // self._params.window_us
             if empty_windows > MAX_EMPTY_WINDOWS:
                 self.faults.skipped_windows += empty_windows
                 self._open_at(self._grid_before(time_us))
 
     def _close(self, events: Events) -> None:
         # A large window takes the buffer with it, so that nobody need copy from it in haste.
-        gives_buffer = self._filled >= max(_LARGE_WINDOW, len(self._buffer.t) // 8)
+        gives_buffer = self._filled >= _LARGE_WINDOW and self._filled >= len(self._buffer.t) // 8
         self._listener.on_close(RawWindow(self._start_us, self._end_us, events, gives_buffer))
         if gives_buffer:
             self._buffer, self._least_capacity = _NO_EVENTS, len(self._buffer.t)
@@ -186,17 +189,17 @@ class WindowCutter:
 
     def _open_at(self, start_us: int) -> None:
         # After a change of the grid, one short window leads over to the new one.
-        self._start_us, self._end_us = start_us, self._grid_before(start_us) + self.params.window_us
+        self._start_us, self._end_us = start_us, self._grid_before(start_us) + self._params.window_us
         self._filled = 0
 
     def _grid_before(self, time_us: int) -> int:
-        return time_us - (time_us - self.params.window_offset_us) % self.params.window_us
+        return time_us - (time_us - self._params.window_offset_us) % self._params.window_us
 
     def _reserve(self, count: int) -> None:
         if count <= len(self._buffer.t):
             return
         wanted = self._least_capacity if count <= self._least_capacity else 2 * count
-        capacity = max(count, min(wanted, self.params.max_window_events))
+        capacity = max(count, min(wanted, self._params.max_window_events))
         columns = []
         for name in "xytp":
             old = getattr(self._buffer, name)

@@ -6,7 +6,6 @@ import numpy as np
 
 from spef_emcc_ros.core.cells import BORDER, Grid
 from spef_emcc_ros.core.emcc.morton import spread_bits
-from spef_emcc_ros.core.jit import kernel
 from spef_emcc_ros.core.jit_arrays import empty
 from spef_emcc_ros.core.jit_inner import inner
 from spef_emcc_ros.core.ordering import find_root, number_sets
@@ -24,12 +23,12 @@ def new_cell_table(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     return spread, np.zeros(last_code + 1, np.int32)
 
 
-@kernel
+@inner
 def find_parts(
-    cells: np.ndarray, expected: np.ndarray, plain_grid: tuple[int, ...], table: tuple[np.ndarray, np.ndarray]
+    cells: np.ndarray, expected: np.ndarray, grid: Grid, table: tuple[np.ndarray, np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each cell's part, and each part's claimant in `expected` or -1. No part has two claimants."""
-    (spread, places), grid, count = table, Grid(*plain_grid), len(cells)
+    (spread, places), count = table, len(cells)
     for i in range(count):
         places[np.uint32(spread[cells[i].column] | spread[cells[i].row] << 1)] = i + 1
     claimant = _claimants(count, expected, grid, spread, places)

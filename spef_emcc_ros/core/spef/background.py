@@ -9,7 +9,7 @@ import numpy as np
 
 from spef_emcc_ros.core.beat import Beat
 from spef_emcc_ros.core.cells import Grid
-from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.jit import index, kernel
 from spef_emcc_ros.core.jit_arrays import empty
 from spef_emcc_ros.core.params import SpefParams
 from spef_emcc_ros.core.spef.view_watch import ViewWatch
@@ -18,6 +18,7 @@ PAST_S = 0.08  # the time constant of `Maps.past`
 _FOREGROUND_EVIDENCE = 8.0
 _FOREGROUND_MEMORY_S = 0.5
 _GLARE_MEMORY_S = 0.7
+_STRETCH = 1024  # cells whose maps stay in the fastest cache
 GLARE_OFF_WEIGHT = 4  # a few OFF events are enough to tell an object from glare
 
 
@@ -71,10 +72,8 @@ class Background:
             fading=math.exp(-seconds / _FOREGROUND_MEMORY_S),
         )
         ceiling = np.array(level) + params.max_background_hz * self.pixels_around
-        _learn(self.maps, self._grid.columns, 0.5 / seconds, ceiling, rates)
         self.watch.look(self.maps.new_halves, seconds)
-        self.maps.new_halves.fill(0)
-        self.maps.new_evidence.fill(0)
+        _learn(self.maps, self._grid.columns, 0.5 / seconds, ceiling, rates)
 
 
 @kernel
@@ -82,34 +81,42 @@ def _learn(maps: Maps, columns: int, to_rate: float, ceiling: np.ndarray, rates:
     """Foreground is learned slowly and only up to the ceiling, so that a hovering object never fades.
 
     Glare has no ceiling: no object gets brighter for ever, so a lasting excess of ON events is not one.
+    It clears the news.
     """
+    usual, past, glare, foreground, halves, evidence = maps
     tiny = np.float32(1e-9)  # keeps a silent cell from decaying into subnormal numbers, which are slow
-    first, count = columns + 1, len(maps.glare) - 2 * columns - 2
-    # An object stays foreground through a weak window, or each one would teach the gate to miss the next.
-    foreground, fading = maps.foreground[first:], np.float32(rates.fading)
-    for offset in (first, 1, first - 1, first + 1, first + columns):
-        evidence = maps.new_evidence[offset:]
-        for i in range(count):
-            foreground[i] = max(evidence[i], foreground[i] * fading, tiny)
-        fading = np.float32(1)
-    now, strips, glare = empty(count, np.float32), empty(count + 2, np.float32), maps.glare[first:]
     fast, slow, recent = np.float32(rates.usual), np.float32(rates.foreground), np.float32(rates.past)
+    now, strips, end = empty(_STRETCH, np.float32), empty(_STRETCH + 2, np.float32), len(glare) - columns - 1
+    for first in range(columns + 1, end, _STRETCH):
+        count = min(_STRETCH, end - first)
+        # An object stays foreground through a weak window, or each one would teach the gate to miss the next.
+        for cell in range(first, first + count):
+            near = max(evidence[index(cell - 1)], evidence[index(cell)], evidence[index(cell + 1)], tiny)
+            near = max(evidence[index(cell - columns)], evidence[index(cell + columns)], near, tiny)
+            foreground[index(cell)] = max(near, foreground[index(cell)] * np.float32(rates.fading))
+        for polarity in range(2):
+            top, kept = np.float32(ceiling[polarity]), np.float32(1 if polarity else 1 - rates.glare)
+            weight = np.float32(rates.glare * (1 if polarity else -GLARE_OFF_WEIGHT))
+            for i in range(count + 2):
+                cell = first + i - 1
+                above, below = (
+                    halves[index(polarity), index(cell - columns)],
+                    halves[index(polarity), index(cell + columns)],
+                )
+                strips[i] = above + halves[index(polarity), index(cell)] + below
+            for i in range(count):
+                now[i] = (strips[i] + strips[index(i + 1)] + strips[index(i + 2)]) * np.float32(
+                    to_rate
+                ) + tiny
+                glare[index(first + i)] = kept * glare[index(first + i)] + weight * now[i]
+            for i in range(count):
+                place = index(polarity), index(first + i)
+                is_foreground = foreground[index(first + i)] >= np.float32(_FOREGROUND_EVIDENCE)
+                target = min(now[i], top) if is_foreground else now[i]
+                usual[place] += (slow if is_foreground else fast) * (target - usual[place])
+                past[place] += recent * (now[i] - past[place])
+    for cell in range(len(evidence)):
+        evidence[cell] = 0
     for polarity in range(2):
-        own = maps.new_halves[polarity]
-        middle, below, centre, right = own[columns:], own[2 * columns :], strips[1:], strips[2:]
-        for i in range(count + 2):
-            strips[i] = own[i] + middle[i] + below[i]
-        for i in range(count):
-            now[i] = (strips[i] + centre[i] + right[i]) * np.float32(to_rate) + tiny
-        usual, past = maps.usual[polarity][first:], maps.past[polarity][first:]
-        top = np.float32(ceiling[polarity])
-        for i in range(count):
-            is_foreground = foreground[i] >= np.float32(_FOREGROUND_EVIDENCE)
-            target = min(now[i], top) if is_foreground else now[i]
-            usual[i] += (slow if is_foreground else fast) * (target - usual[i])
-        for i in range(count):
-            past[i] += recent * (now[i] - past[i])
-        kept = np.float32(1 if polarity else 1 - rates.glare)
-        weight = np.float32(rates.glare * (1 if polarity else -GLARE_OFF_WEIGHT))
-        for i in range(count):
-            glare[i] = kept * glare[i] + weight * now[i]
+        for cell in range(len(evidence)):
+            halves[polarity, cell] = 0

@@ -12,8 +12,8 @@ import numpy as np
 from spef_emcc_ros.core.cells import BORDER, CELL, EVIDENCE_STEPS, Grid, grid_over, set_cell
 from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.flow import Movers
-from spef_emcc_ros.core.jit import kernel
-from spef_emcc_ros.core.jit_arrays import empty
+from spef_emcc_ros.core.jit import index, kernel
+from spef_emcc_ros.core.jit_arrays import as_returned, empty
 from spef_emcc_ros.core.jit_inner import inner
 from spef_emcc_ros.core.params import SpefParams
 from spef_emcc_ros.core.spef.background import GLARE_OFF_WEIGHT, Background, Maps
@@ -64,7 +64,7 @@ class BackgroundGate:
         is_young = params.surroundings and background.age_s < _YOUNG_S
         cells, off_rate, on_rate = _significant_cells(
             (tally.records, tally.spans, self._blank),
-            background.maps,
+            tuple(background.maps),
             self._plain_grid,
             seconds,
             params.significance,
@@ -73,13 +73,13 @@ class BackgroundGate:
         )
         if off_rate >= 0:
             background.note(seconds, (off_rate, on_rate), params)
-        return cells
+        return as_returned(cells, CELL)
 
 
 @kernel
 def _significant_cells(
     grids: tuple[np.ndarray, np.ndarray, np.ndarray],
-    maps: Maps,
+    plain_maps: tuple[np.ndarray, ...],
     plain_grid: tuple[int, ...],
     seconds: float,
     significance: float,
@@ -90,7 +90,7 @@ def _significant_cells(
 
     `floor` and the cap are rates, as in `Maps`. The cap is negative where the surroundings do not count.
     """
-    (records, spans, halves), grid = grids, Grid(*plain_grid)
+    (records, spans, halves), maps, grid = grids, Maps(*plain_maps), Grid(*plain_grid)
     busy_cells, level = count_rows(records, spans, halves, maps.new_halves, grid)
     numbers, counts = outstanding(halves, spans, busy_cells, level, grid)
     count, off_rate, on_rate = len(numbers), level[0] / seconds, level[1] / seconds
@@ -120,7 +120,7 @@ def _significant_cells(
             usual, past = (np.float32(off), np.float32(on)), (rates[2, i], rates[3, i])
             total[i], evidence[i] = _test(own[i], counts[i], usual, past, length, least)
         maps.new_evidence[cell] = max(maps.new_evidence[cell], total[i])
-        set_cell(cells[np.uint64(kept)], column, row, records[cell], evidence[i])
+        set_cell(cells[index(kept)], column, row, records[cell], evidence[i])
         kept += evidence[i] > 0
     for row in range(grid.rows):
         clear_span(records, spans, row, grid)

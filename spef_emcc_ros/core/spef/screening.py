@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from spef_emcc_ros.core.cells import BORDER, Grid, halves_by_polarity
+from spef_emcc_ros.core.jit import index
 from spef_emcc_ros.core.jit_arrays import empty, zeros
 from spef_emcc_ros.core.jit_inner import inner
 
@@ -33,19 +34,19 @@ def count_rows(
         if first == stop:
             continue
         for cell in range(first, stop):
-            off, on = halves_by_polarity(records[np.uint64(cell)])
-            halves[np.uint64(cell)] = off | on << 16
+            off, on = halves_by_polarity(records[index(cell)])
+            halves[index(cell)] = off | on << 16
         for cell in range(first, stop):
-            news[0, np.uint64(cell)] += np.float32(np.int32(halves[np.uint64(cell)] & 0xFFFF))
-            news[1, np.uint64(cell)] += np.float32(np.int32(halves[np.uint64(cell)] >> 16))
+            news[0, index(cell)] += np.float32(np.int32(halves[index(cell)] & 0xFFFF))
+            news[1, index(cell)] += np.float32(np.int32(halves[index(cell)] >> 16))
         block = (row - BORDER) * _BLOCKS_ACROSS // rows * _BLOCKS_ACROSS
         for across in range(_BLOCKS_ACROSS):
             end = min(start + BORDER + (across + 1) * columns // _BLOCKS_ACROSS, stop)
             if first < end:
                 both = cells = np.uint32(0)  # neither half can overflow within a block's row
                 for cell in range(first, end):
-                    both = np.uint32(both + halves[np.uint64(cell)])
-                    cells = np.uint32(cells + (halves[np.uint64(cell)] != 0))
+                    both = np.uint32(both + halves[index(cell)])
+                    cells = np.uint32(cells + (halves[index(cell)] != 0))
                 sums[0, block + across] += both & 0xFFFF
                 sums[1, block + across] += both >> 16
                 sums[2, block + across] += cells
@@ -68,15 +69,15 @@ def outstanding(
             continue
         for i in range(width + 2):
             cell = first + i - 1
-            above, below = halves[np.uint64(cell - grid.columns)], halves[np.uint64(cell + grid.columns)]
-            strips[i] = above + halves[np.uint64(cell)] + below
+            above, below = halves[index(cell - grid.columns)], halves[index(cell + grid.columns)]
+            strips[i] = above + halves[index(cell)] + below
         for i in range(width):
-            total = np.uint32(strips[i] + strips[np.uint64(i + 1)] + strips[np.uint64(i + 2)])
+            total = np.uint32(strips[i] + strips[index(i + 1)] + strips[index(i + 2)])
             off, on = np.int32(total & 0xFFFF), np.int32(total >> 16)
             stands_out = ((off > least_off) | (on > least_on)) & (off + on >= 2 * MIN_PLACES)
-            sums[i] = total * (stands_out & (halves[np.uint64(first + i)] != 0))
+            sums[i] = total * (stands_out & (halves[index(first + i)] != 0))
         for i in range(width):
-            found[np.uint64(count)], around[np.uint64(count)] = first + i, sums[i]
+            found[index(count)], around[index(count)] = first + i, sums[i]
             count += sums[i] != 0
     return found[:count], around[:count]
 

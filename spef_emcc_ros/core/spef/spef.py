@@ -32,6 +32,7 @@ class Spef:
         check_sensor_size(width, height)
         self.width, self.height, self.keep_input = int(width), int(height), keep_input
         self._params, self._mask = params, PixelMask(self.width, self.height, params)
+        self._natural_side = natural_region_px(self.width, self.height)
         self._cutter = WindowCutter(params, Listener(self._observe, self._close, self._forget))
         self._closed: list[Window] = []
         self._deferred: deque[tuple[weakref.ref[DeferredEvents], int]] = deque()
@@ -69,7 +70,8 @@ class Spef:
     def reconfigure(self, params: SpefParams) -> None:
         """Change parameters mid-stream. No event is lost; a new window grid starts with the next window."""
         changed = {name for name, value in vars(params).items() if value != getattr(self._params, name)}
-        self._params = self._cutter.params = params
+        self._params = params
+        self._cutter.reconfigure(params)
         self._mask = PixelMask(self.width, self.height, params)
         if changed & {"enabled", "gate", "region_px"}:
             self._forget()
@@ -93,7 +95,7 @@ class Spef:
 
     def _forget(self) -> None:
         params = self._params
-        side = params.region_px or natural_region_px(self.width, self.height)
+        side = params.region_px or self._natural_side
         self._gate = _GATES[params.gate](self.width, self.height, side, params) if params.enabled else None
         self._is_streaming: bool | None = None  # settled by each window's first events
 
@@ -121,7 +123,7 @@ class Spef:
             else:
                 indices, evidence = kept_indices(events, self._mask, cells, gate.grid)
                 kept = gather(events, indices, evidence)
-            if self._params.region_px not in (0, natural_region_px(self.width, self.height)):
+            if gate.grid.side != self._natural_side:
                 cells = None  # EMCC needs cells of its own size
         everything = accepted = None
         if self.keep_input:
@@ -144,12 +146,14 @@ class Spef:
 
     def _defer(self, events: DeferredEvents, input_count: int) -> Events:
         """A caller that collects windows must not end up holding all of their input."""
-        self._deferred.append((weakref.ref(events), input_count + _LEAST_WEIGHT))
-        self._deferred_weight += input_count + _LEAST_WEIGHT
-        while self._deferred_weight > _MAX_DEFERRED_EVENTS and len(self._deferred) > 2:
-            reference, weight = self._deferred.popleft()
-            self._deferred_weight -= weight
-            if (oldest := reference()) is not None:
+        deferred, weight = self._deferred, input_count + _LEAST_WEIGHT
+        deferred.append((weakref.ref(events), weight))
+        self._deferred_weight += weight
+        while (oldest := deferred[0][0]()) is None or (
+            self._deferred_weight > _MAX_DEFERRED_EVENTS and len(deferred) > 2
+        ):
+            self._deferred_weight -= deferred.popleft()[1]
+            if oldest is not None:
                 oldest.settle()
         return events
 

@@ -10,7 +10,7 @@ from spef_emcc_ros.core.beat import Beat
 from spef_emcc_ros.core.cells import CELL, Grid, grid_over
 from spef_emcc_ros.core.clusters import View
 from spef_emcc_ros.core.jit import kernel
-from spef_emcc_ros.core.jit_arrays import empty
+from spef_emcc_ros.core.jit_arrays import as_returned, empty
 from spef_emcc_ros.core.tally import cells_of
 from spef_emcc_ros.core.tracking.drift import TRACE_S, measure_drift
 from spef_emcc_ros.core.tracking.stir_map import discount, learn_stir, new_stir_map
@@ -40,7 +40,7 @@ class SceneMemory:
         cells = _with_past(
             cells, self._trace, self._stir, self._blank, self._plain_grid, fading, without_stir
         )
-        return View(cells, window.t_start_us)
+        return View(as_returned(cells, CELL), window.t_start_us)
 
     def note(self, tracks: np.ndarray, seconds: float) -> None:
         """Call `learn` before the tracks change, and before the next view."""

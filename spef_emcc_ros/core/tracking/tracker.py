@@ -11,7 +11,7 @@ from spef_emcc_ros.core.boxes import Box
 from spef_emcc_ros.core.clusters import EXPECTED, odds_of
 from spef_emcc_ros.core.flow import FLOW_TERMS
 from spef_emcc_ros.core.jit import kernel
-from spef_emcc_ros.core.jit_arrays import empty, zeros
+from spef_emcc_ros.core.jit_arrays import as_returned, empty, zeros
 from spef_emcc_ros.core.jit_inner import inner
 from spef_emcc_ros.core.ordering import stable_order
 from spef_emcc_ros.core.params import Params
@@ -75,11 +75,13 @@ class Tracker:
     def expect(self, seconds: float, flow: tuple[float, ...] | None = None) -> np.ndarray:
         """Move the tracks on by `seconds`, in which the scene moved by `flow`."""
         self._seconds, self._standards = seconds, self._still if flow is None else self._moving
-        return _expect(self.tracks, seconds, _NO_FLOW if flow is None else np.array(flow), *self._size)
+        terms = _NO_FLOW if flow is None else np.array(flow)
+        return as_returned(_expect(self.tracks, seconds, terms, *self._size), EXPECTED)
 
     def update(self, clusters: np.ndarray) -> list[Box]:
         step = self._size, self._seconds, self._memory_s, self._search_px, self._last_id
-        self.tracks, self._last_id, rows = _update(self.tracks, clusters, self._churn, step, self._standards)
+        tracks, self._last_id, rows = _update(self.tracks, clusters, self._churn, step, self._standards)
+        self.tracks = as_returned(tracks, TRACK)
         return [Box(*row) for row in rows.tolist()]
 
 

@@ -9,8 +9,10 @@ from spef_emcc_ros import Detector, Emcc, Events, Spef, load_preset
 from spef_emcc_ros.core.cells import BORDER, grid_over
 from spef_emcc_ros.core.clusters import EXPECTED
 from spef_emcc_ros.core.emcc.parts import find_parts, new_cell_table
+from spef_emcc_ros.core.jit import kernel
 from spef_emcc_ros.core.tally import cells_of
 
+PARTS = kernel(find_parts)
 DEFAULT = load_preset("default").updated({"spef.surroundings": False})
 LARGE, SMALL = (20, 50, 24, 20), (200, 50, 8, 10)
 
@@ -26,7 +28,7 @@ def test_parts_are_scipys_connected_components(scene):
     width, height, events = scene
     grid = grid_over(width, height)
     cells = cells_of(events, grid)
-    labels, claimants = find_parts(cells, np.zeros(0, EXPECTED), tuple(grid), new_cell_table(grid))
+    labels, claimants = PARTS(cells, np.zeros(0, EXPECTED), grid, new_cell_table(grid))
     image = np.zeros((height, width), bool)
     image[events.y // grid.side, events.x // grid.side] = True
     expected, count = ndimage.label(image, np.ones((3, 3)))
