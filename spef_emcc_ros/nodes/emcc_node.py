@@ -12,6 +12,7 @@ from sensor_msgs.msg import PointCloud2
 from std_srvs.srv import Trigger
 from vision_msgs.msg import Detection2DArray
 
+from spef_emcc_ros.codecs.detection_array import serialise_detections
 from spef_emcc_ros.codecs.point_cloud import CLOUD_TYPE
 from spef_emcc_ros.core.boxes import Box
 from spef_emcc_ros.core.detector import BoxFinder
@@ -20,7 +21,7 @@ from spef_emcc_ros.nodes.inputs.message_reader import Packet
 from spef_emcc_ros.nodes.node_options import EMCC_SETTINGS, SPEF_SETTINGS
 from spef_emcc_ros.nodes.outputs.clouds import FILTERED_TOPIC, StampedWindow
 from spef_emcc_ros.nodes.outputs.debug_view import DebugView
-from spef_emcc_ros.nodes.outputs.messages import DetectionMessages, make_header
+from spef_emcc_ros.nodes.outputs.messages import make_header, split_stamp
 from spef_emcc_ros.nodes.outputs.tracks import rays_to, tracks_message
 from spef_emcc_ros.nodes.running import run, steady_timer
 from spef_emcc_ros.nodes.spef_node import FILTER_PARAMETERS, SpefNode
@@ -45,7 +46,6 @@ class EmccNode(StreamNode):
         super().__init__(node_name, "spef_node", _PARAMETERS, EMCC_SETTINGS, **node_arguments)
         self._publisher = self.create_publisher(Detection2DArray, "detections", _DETECTION_DEPTH)
         self._tracks = self.create_publisher(PointCloud2, "tracks", _DETECTION_DEPTH)
-        self._messages = DetectionMessages()
         self._view = DebugView(self, self._outlet, self._settings)
         self._finder: BoxFinder | None = None
         self._size = (0, 0)
@@ -160,12 +160,13 @@ class EmccNode(StreamNode):
 
     def _publish(self, stamped: StampedWindow, boxes: list[Box]) -> None:
         self.lens.poll(only_if_unknown=True)
-        header = make_header(stamped.stamp_ns, stamped.frame_id)
         lens = (self._source or self).lens.for_sensor(*self._size)
         rays = rays_to(boxes, lens, *self._size) if lens and boxes else None
-        self._publisher.publish(self._messages.filled(header, boxes, rays))
+        self._publisher.publish(
+            serialise_detections(split_stamp(stamped.stamp_ns), stamped.frame_id, boxes, rays)
+        )
         if self._tracks.get_subscription_count():
-            self._tracks.publish(tracks_message(header, boxes, rays))
+            self._tracks.publish(tracks_message(make_header(stamped.stamp_ns, stamped.frame_id), boxes, rays))
 
 
 def main() -> int:

@@ -5,25 +5,28 @@ from __future__ import annotations
 import array
 import struct
 import zlib
-from collections.abc import Sequence
 
 import numpy as np
 from builtin_interfaces.msg import Time
 from event_camera_msgs.msg import EventPacket
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image, Imu
 from std_msgs.msg import Header
-from vision_msgs.msg import Detection2D, Detection2DArray, ObjectHypothesisWithPose
+from vision_msgs.msg import Detection2DArray
 
 from spef_emcc_ros.codecs.packetiser import Payload
 from spef_emcc_ros.core.boxes import Box
 from spef_emcc_ros.core.camera import GyroSample, Lens
 
-CLASS_ID = "moving"
 _LAST_STAMP_NS = 2**31 * 1_000_000_000 - 1
 
 
+def split_stamp(stamp_ns: int) -> tuple[int, int]:
+    """Seconds and nanoseconds, within what a header can hold."""
+    return divmod(min(max(stamp_ns, 0), _LAST_STAMP_NS), 1_000_000_000)
+
+
 def make_header(stamp_ns: int, frame_id: str) -> Header:
-    seconds, nanoseconds = divmod(min(max(stamp_ns, 0), _LAST_STAMP_NS), 1_000_000_000)
+    seconds, nanoseconds = split_stamp(stamp_ns)
     return Header(stamp=Time(sec=seconds, nanosec=nanoseconds), frame_id=frame_id)
 
 
@@ -50,40 +53,7 @@ def packet_message(header: Header, width: int, height: int, payload: Payload) ->
     )
 
 
-class DetectionMessages:
-    """Fills the same message objects again and again: making them costs more than tracking does."""
-
-    def __init__(self) -> None:
-        self._array = Detection2DArray()
-        self._detections: list[Detection2D] = []
-        self._has_rays = False
-
-    def filled(
-        self, header: Header, boxes: Sequence[Box], rays: np.ndarray | None = None
-    ) -> Detection2DArray:
-        """Valid until the next call. Without `rays`, the poses' positions are zero."""
-        while len(self._detections) < len(boxes):
-            result = ObjectHypothesisWithPose()
-            result.hypothesis.class_id = CLASS_ID
-            self._detections.append(Detection2D(results=[result]))
-        for detection, box in zip(self._detections, boxes, strict=False):
-            detection.header, detection.id = header, "" if box.track_id is None else str(box.track_id)
-            detection.results[0].hypothesis.score = float(box.score)
-            bbox = detection.bbox
-            bbox.center.position.x, bbox.center.position.y = box.x + box.w / 2, box.y + box.h / 2
-            bbox.size_x, bbox.size_y = float(box.w), float(box.h)
-        if rays is not None or self._has_rays:
-            self._has_rays = rays is not None
-            rows = np.zeros((len(self._detections), 3)) if rays is None else rays
-            for detection, row in zip(self._detections, rows.tolist(), strict=False):
-                position = detection.results[0].pose.pose.position
-                position.x, position.y, position.z = row
-        self._array.header, self._array.detections = header, self._detections[: len(boxes)]
-        return self._array
-
-
 def boxes_in(message: Detection2DArray) -> list[Box]:
-    """The inverse of `DetectionMessages.filled`."""
     boxes = []
     for detection in message.detections:
         centre, w, h = detection.bbox.center.position, detection.bbox.size_x, detection.bbox.size_y

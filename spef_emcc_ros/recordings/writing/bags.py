@@ -12,6 +12,7 @@ import yaml
 from rosbags.rosbag2 import Writer
 
 from spef_emcc_ros.codecs.cdr import PACKET_TYPES
+from spef_emcc_ros.codecs.detection_array import CLASS_ID
 from spef_emcc_ros.codecs.packetiser import Payload, payloads
 from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.window import Detections
@@ -50,7 +51,7 @@ def write_detection_bag(path: Path, results: Iterable[Detections]) -> None:
         clock = _RecordClock()
         for result in results:
             _check_stamp(result.t_end_us)
-            boxes = [(b.x, b.y, b.w, b.h, b.track_id, "moving", b.score) for b in result.boxes]
+            boxes = [(b.x, b.y, b.w, b.h, b.track_id, CLASS_ID, b.score) for b in result.boxes]
             bag.write(topic, clock.at(result.t_end_us), _detection_array(result.t_end_us, boxes))
 
 
