@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spef_emcc_ros.core.jit import count_bits
 from spef_emcc_ros.core.jit_arrays import empty
 from spef_emcc_ros.core.jit_inner import inner
 from spef_emcc_ros.core.regions import natural_region_px
@@ -82,15 +83,6 @@ def locate_places(x: np.ndarray, y: np.ndarray, p: np.ndarray, grid: Grid) -> tu
         cells[i] = np.int32(row * columns) + column + first
         bits[i] = place_x + 4 * place_y + 16 * (p[i] != 0)
     return cells, bits
-
-
-@inner
-def count_bits(mask: int) -> int:
-    """Of 16 bits."""
-    mask -= mask >> 1 & 0x5555
-    mask = (mask & 0x3333) + (mask >> 2 & 0x3333)
-    mask = (mask + (mask >> 4)) & 0x0F0F
-    return (mask + (mask >> 8)) & 31
 
 
 @inner

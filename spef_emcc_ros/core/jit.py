@@ -15,6 +15,7 @@ import numba
 import numpy as np
 from numba.core import caching, compiler
 from numba.cpython.unsafe import numbers
+from numba.extending import intrinsic
 
 # The index of a word's lowest set bit; for use inside kernels only.
 trailing_zeros: Any = numbers.trailing_zeros
@@ -34,6 +35,18 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     except RuntimeError:  # numba found no folder that it may write to
         compiled._cache = _NoCache()
     return compiled
+
+
+def _count_bits(_: Any, word: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        low = context.cast(builder, arguments[0], signature.args[0], numba.uint32)
+        return context.cast(builder, builder.ctpop(low), numba.uint32, numba.int64)
+
+    return numba.int64(word), generate
+
+
+# The ones among a word's low 32 bits; for use inside kernels only.
+count_bits: Any = intrinsic(_count_bits)
 
 
 def can_store_kernels() -> bool:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spef_emcc_ros.core.event_buffers import EventBuffers
 from spef_emcc_ros.core.events import MAX_ABS_TIME_US, Events, trusted_events
 from spef_emcc_ros.core.jit import kernel
 from spef_emcc_ros.core.params import SpefParams
@@ -49,7 +50,7 @@ class WindowCutter:
         self._listener = listener
         self.reconfigure(params)
         self.faults = TimeFaults()
-        self._buffer = Events.empty()
+        self._buffers, self._buffer = EventBuffers(), _NO_EVENTS
         self._filled, self._least_capacity = 0, _FIRST_CAPACITY
         self._latest_us: int | None = None
         self._start_us = self._end_us = 0
@@ -200,12 +201,9 @@ class WindowCutter:
             return
         wanted = self._least_capacity if count <= self._least_capacity else 2 * count
         capacity = max(count, min(wanted, self._params.max_window_events))
-        columns = []
-        for name in "xytp":
-            old = getattr(self._buffer, name)
-            columns.append(np.empty(capacity, old.dtype))
-            columns[-1][: self._filled] = old[: self._filled]
-        self._buffer = trusted_events(*columns)
+        old, self._buffer = self._buffer, self._buffers.lend(capacity)
+        for name in "xytp" if self._filled else "":
+            getattr(self._buffer, name)[: self._filled] = getattr(old, name)[: self._filled]
 
 
 def _columns(events: Events, first: int, stop: int) -> Events:

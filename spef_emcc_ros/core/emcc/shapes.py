@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spef_emcc_ros.core.cells import BORDER, count_bits, fired_places, halves_by_polarity, last_event
+from spef_emcc_ros.core.cells import BORDER, fired_places, halves_by_polarity, last_event
 from spef_emcc_ros.core.clusters import CLUSTER
+from spef_emcc_ros.core.jit import count_bits, index
 from spef_emcc_ros.core.jit_arrays import empty, zeros
 from spef_emcc_ros.core.jit_inner import inner
 from spef_emcc_ros.core.ordering import find_root
@@ -136,16 +137,10 @@ def _add_cell(
         halves_by_polarity(record),
         last_event(record, start_us)[0],
     )
-    # The counts of all four columns, and of all four rows, lie side by side in four bits each.
-    by_column = (places & 0x1111) * 0x1111 >> 12 & 7
-    for shift in range(1, 4):
-        by_column |= ((places >> shift & 0x1111) * 0x1111 >> 12 & 7) << 4 * shift
-    by_row = places - (places >> 1 & 0x5555)
-    by_row = (by_row & 0x3333) + (by_row >> 2 & 0x3333)
     each = evidence / count
     for step in range(4):
-        profiles[np.uint64(own.x_origin + x + step)] += each * (by_column >> 4 * step & 7)
-        profiles[np.uint64(own.y_origin + y + step)] += each * (by_row >> 4 * step & 7)
+        profiles[index(own.x_origin + x + step)] += each * count_bits(places & 0x1111 << step)
+        profiles[index(own.y_origin + y + step)] += each * count_bits(places & 0xF << 4 * step)
     own.x += count * x
     own.y += count * y
     own.xx += count * x * x

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from spef_emcc_ros.core.cells import Grid, count_bits, fired_places, locate_places, number_of
+from spef_emcc_ros.core.cells import Grid, fired_places, locate_places, number_of
 from spef_emcc_ros.core.events import Events, gather, trusted_events
-from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.jit import count_bits, kernel
 from spef_emcc_ros.core.jit_arrays import empty, zeros
 from spef_emcc_ros.core.pixel_mask import PixelMask
 from spef_emcc_ros.core.regions import flagged_indices, new_flags
