@@ -1,17 +1,18 @@
 """Shortens the first start: a second process compiles the end of the chain while this one does its start.
 
-They meet in numba's cache.
+They meet in numba's cache, whose locks keep them from doing the same work.
 """
 
 from __future__ import annotations
 
 import contextlib
+import gc
 import os
 import subprocess
 import sys
 from collections.abc import Iterator
 
-from spef_emcc_ros.core.jit import can_store_kernels, runs_from_cache
+from spef_emcc_ros.core.jit_cache import can_store_kernels, runs_from_cache
 from spef_emcc_ros.core.params import Params
 from spef_emcc_ros.core.warm_up import compile_last_stages
 
@@ -32,4 +33,5 @@ def head_start(params: Params) -> Iterator[None]:
 
 
 if __name__ == "__main__":
+    gc.disable()
     compile_last_stages()

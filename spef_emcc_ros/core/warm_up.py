@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from spef_emcc_ros.core.boxes import Box
 from spef_emcc_ros.core.camera import GyroSample, Lens
 from spef_emcc_ros.core.cells import CELL
-from spef_emcc_ros.core.clusters import clusters_of
+from spef_emcc_ros.core.clusters import EXPECTED, View
 from spef_emcc_ros.core.detector import BoxFinder, Detector
 from spef_emcc_ros.core.emcc.grouping import GapGrouping
 from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.params import Params
-from spef_emcc_ros.core.tracking.scene_memory import SceneMemory
 from spef_emcc_ros.core.tracking.tracker import Tracker
 from spef_emcc_ros.core.window import Window
 
@@ -50,15 +48,12 @@ def compile_kernels(params: Params | None = None) -> None:
 
 
 def compile_last_stages() -> None:
-    """The tracker, then the grouping: the chain backwards, for a process that helps another."""
+    """The grouping and the tracker, which are half of the work, for a process that helps another."""
     params = Params().updated(_GAPS)
-    tracker, scene = Tracker(_WIDTH, _HEIGHT, params), SceneMemory(_WIDTH, _HEIGHT)
-    expected = tracker.expect(1.0)
-    tracker.update(clusters_of([Box(0, 0, 9, 9, 0.9)]))
-    view = scene.view_of(Window(0, 1, Events.empty(), 0, cells=np.zeros(0, CELL)), without_stir=True)
-    GapGrouping(_WIDTH, _HEIGHT, params.emcc).clusters(view, expected)
-    scene.note(tracker.tracks, 1.0)
-    scene.learn()
+    tracker = Tracker(_WIDTH, _HEIGHT, params)
+    grouping = GapGrouping(_WIDTH, _HEIGHT, params.emcc)
+    tracker.expect(1.0)
+    tracker.update(grouping.clusters(View(np.zeros(0, CELL), 0), np.zeros(0, EXPECTED)))
 
 
 def _exercise(params: Params) -> None:

@@ -14,7 +14,7 @@ from collections.abc import Callable
 
 from spef_emcc_ros.codecs.packets import compile_decoders
 from spef_emcc_ros.core.head_start import head_start
-from spef_emcc_ros.core.jit import can_store_kernels, runs_from_cache
+from spef_emcc_ros.core.jit_cache import can_store_kernels, runs_from_cache
 from spef_emcc_ros.core.params import Params
 from spef_emcc_ros.core.warm_up import compile_kernels
 

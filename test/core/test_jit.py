@@ -1,10 +1,12 @@
 """What we change in numba's ways costs time at worst, and nothing else."""
 
+import fcntl
 import gc
 import os
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -48,6 +50,24 @@ def test_half_written_files_are_replaced(tmp_path):
     (index,) = tmp_path.rglob("*.nbi")
     index.write_bytes(b"")
     assert [run(tmp_path).stdout for _ in range(2)] == ["4 5.0 0\n", "4 5.0 2\n"]
+
+
+def test_processes_that_start_together_compile_each_kernel_once(tmp_path):
+    (tmp_path / "script.py").write_text(SCRIPT)
+    with ThreadPoolExecutor() as pool:
+        results = [result.stdout.split() for result in pool.map(run, [tmp_path] * 3)]
+    assert [result[:2] for result in results] == [["4", "5.0"]] * 3
+    assert sum(int(result[2]) for result in results) == 4  # of six
+
+
+def test_a_process_that_keeps_its_lock_does_not_stop_the_others(tmp_path):
+    impatient = "from spef_emcc_ros.core import jit_cache; jit_cache._PATIENCE_S = 0.1"
+    (tmp_path / "script.py").write_text(impatient + SCRIPT)
+    run(tmp_path)
+    (lock,) = tmp_path.rglob("*.lock")
+    with lock.open() as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        assert run(tmp_path).stdout == "4 5.0 2\n"
 
 
 def test_the_index_of_another_release_may_name_a_class_that_is_gone(tmp_path):
