@@ -1,16 +1,15 @@
 """The one way that hot loops are compiled: cached, and without the GIL."""
 
-import gc
 from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
-from numba.core import compiler
 from numba.cpython.unsafe import numbers
 from numba.extending import intrinsic
 
 from spef_emcc_ros.core.jit_cache import attach_cache
+from spef_emcc_ros.core.jit_compiler import Compiler
 
 # The index of a word's lowest set bit; for use inside kernels only.
 trailing_zeros: Any = numbers.trailing_zeros
@@ -20,7 +19,7 @@ index = np.uint64  # spares an access the test for a negative index, which keeps
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile `function` at its first call."""
     # numpy's error model drops the zero check from every division.
-    options: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": _Compiler}
+    options: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": Compiler}
     compiled: Any = numba.njit(nogil=True, **options)(function)
     attach_cache(compiled)
     return compiled
@@ -36,15 +35,3 @@ def _count_bits(_: Any, word: Any) -> Any:
 
 # The ones among a word's low 32 bits; for use inside kernels only.
 count_bits: Any = intrinsic(_count_bits)
-
-
-class _Compiler(compiler.Compiler):
-    def compile_extra(self, function: Callable[..., Any]) -> Any:
-        """Python's collector would take a tenth of the time, and find little."""
-        was_collecting = gc.isenabled()
-        gc.disable()
-        try:
-            return super().compile_extra(function)
-        finally:
-            if was_collecting:
-                gc.enable()

@@ -12,6 +12,8 @@ from numba.core import codegen, compiler, types
 from numba.core.registry import cpu_target
 from numba.extending import lower_builtin, type_callable
 
+from spef_emcc_ros.core.jit_compiler import Compiler
+
 
 def inner(function: Callable[..., Any]) -> Callable[..., Any]:
     """Python still gets `function` as it is."""
@@ -45,7 +47,7 @@ def _translate(function: Callable[..., Any], argument_types: tuple[Any, ...]) ->
     flags.error_model = "numpy"
     library = _Unoptimised(target.codegen(), function.__qualname__)
     return compiler.compile_extra(
-        cpu_target.typing_context, target, function, argument_types, None, flags, {}, library
+        cpu_target.typing_context, target, function, argument_types, None, flags, {}, library, Compiler
     )
 
 
