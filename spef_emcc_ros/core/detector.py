@@ -53,9 +53,16 @@ class Denoiser(Spef):
 
     ego_motion: EgoMotion | None = None
 
+    def push(self, events: Events) -> list[Window]:
+        windows = super().push(events)
+        # Not with a packet that closed a window, whose boxes are being waited for.
+        if self.ego_motion is not None and not windows and len((raw := self._cutter.open_window).events):
+            self.ego_motion.expose(raw, self._mask)
+        return windows
+
     def _filter(self, raw: RawWindow) -> Window:
         if self.ego_motion is not None:
-            raw = self.ego_motion.annotate(raw, self._mask.apply(raw.events), self._stirring_share)
+            raw = self.ego_motion.annotate(raw, self._mask, self._stirring_share)
         return self._pass_gate(raw)
 
     def problems(self) -> dict[str, str]:

@@ -38,15 +38,21 @@ LEAST_MOVER_SCORE = 0.1
 
 
 @inner
+def block_before(pixel: float, block_px: int, count: int) -> tuple[int, float]:
+    """Along one axis: the last block whose centre lies before, and the share of the way to the next."""
+    place = min(max(pixel / block_px - 0.5, 0.0), count - 1.001)
+    return int(place), place - int(place)
+
+
+@inner
 def mover_score(movers: Movers, x: float, y: float) -> np.float32:
     """At a position in pixels."""
     score = movers.score
-    right = min(max(x / movers.block_px - 0.5, 0.0), score.shape[1] - 1.001)
-    down = min(max(y / movers.block_px - 0.5, 0.0), score.shape[0] - 1.001)
-    column, row = int(right), int(down)
-    upper = score[row, column] + (right - column) * (score[row, column + 1] - score[row, column])
-    lower = score[row + 1, column] + (right - column) * (score[row + 1, column + 1] - score[row + 1, column])
-    value = upper + (down - row) * (lower - upper)
+    column, right = block_before(x, movers.block_px, score.shape[1])
+    row, down = block_before(y, movers.block_px, score.shape[0])
+    upper = score[row, column] + right * (score[row, column + 1] - score[row, column])
+    lower = score[row + 1, column] + right * (score[row + 1, column + 1] - score[row + 1, column])
+    value = upper + down * (lower - upper)
     return np.float32(value if value > LEAST_MOVER_SCORE else 0.0)
 
 

@@ -27,8 +27,8 @@ class Tally:
         _add(events.x, events.y, events.t, events.p, self._grid, self.records, self.spans)
 
     def clear(self) -> None:
-        self.records.fill(0)
-        self.spans.fill(0)
+        for array in (self.records, self.spans):
+            array.view(np.uint8).fill(0)  # bytes are quicker
 
     def take(self) -> np.ndarray:
         """Move all cells out. Their evidence is the number of their places."""

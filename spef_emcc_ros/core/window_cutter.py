@@ -60,6 +60,10 @@ class WindowCutter:
     def open_events(self) -> Events:
         return _columns(self._buffer, 0, self._filled)
 
+    @property
+    def open_window(self) -> RawWindow:
+        return RawWindow(self._start_us, self._end_us, self.open_events)
+
     def reconfigure(self, params: SpefParams) -> None:
         self._params = params
         self._ahead_us = min(max(params.window_us, MIN_DOUBTED_STEP_US), _MAX_TRUSTED_STEP_US)

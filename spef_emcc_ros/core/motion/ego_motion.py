@@ -6,16 +6,17 @@ import numpy as np
 
 from spef_emcc_ros.core.beat import BEAT_S
 from spef_emcc_ros.core.camera import GyroSample, Lens
-from spef_emcc_ros.core.events import Events, check_sensor_size
+from spef_emcc_ros.core.events import check_sensor_size
 from spef_emcc_ros.core.flow import FLOW_TERMS, Movers, flow_at
 from spef_emcc_ros.core.motion.alignment import flow_field
 from spef_emcc_ros.core.motion.camera_state import CameraState, support_of
 from spef_emcc_ros.core.motion.frames import BLOCK, Exposure
 from spef_emcc_ros.core.motion.gyro_input import GyroInput
-from spef_emcc_ros.core.motion.images import halve, quarter
+from spef_emcc_ros.core.motion.images import halve, lengths, quarter
 from spef_emcc_ros.core.motion.mover_map import MoverMap
 from spef_emcc_ros.core.motion.scene_flow import SceneFlow
 from spef_emcc_ros.core.params import MotionParams
+from spef_emcc_ros.core.pixel_mask import PixelMask
 from spef_emcc_ros.core.window import RawWindow
 
 _MAX_MISFIT = 0.6
@@ -40,6 +41,7 @@ class EgoMotion:
         self._state = CameraState()
         self._to_image = _to_image(grid.columns * grid.side, grid.rows * grid.side, *self._size)
         self._last_end_us: int | None = None
+        self._exposed: int | None = None  # of the open window's events
         self.uncompensated_windows = 0  # in which nothing was looked for, since no fit could be trusted
         self._forget()
 
@@ -57,17 +59,22 @@ class EgoMotion:
             item.check_size(*self._size)
         self.gyro.add(item)
 
-    def annotate(self, raw: RawWindow, events: Events, stirring_share: float) -> RawWindow:
-        """`events` are the window's unmasked ones."""
-        window_us = raw.t_end_us - raw.t_start_us
-        if raw.t_start_us != self._last_end_us:
+    def expose(self, raw: RawWindow, mask: PixelMask) -> tuple[int, int]:
+        """Count what an open window has so far, or leave that to `annotate`. Returns the exposure's span."""
+        if self._exposed is None and raw.t_start_us != self._last_end_us:
             self._forget()
-        self._last_end_us = raw.t_end_us
         if self._span is None:
+            window_us = raw.t_end_us - raw.t_start_us
             self._span = raw.t_start_us, raw.t_start_us + max(round(1e6 * BEAT_S / window_us), 1) * window_us
-        self._exposure.add(events, sum(self._span) // 2)
-        if raw.t_end_us >= self._span[1]:
-            self._develop(self._span[0], raw.t_end_us)
+        self._exposure.add(mask.apply(raw.events[self._exposed :]), sum(self._span) // 2)
+        self._exposed = len(raw.events)
+        return self._span
+
+    def annotate(self, raw: RawWindow, mask: PixelMask, stirring_share: float) -> RawWindow:
+        (start_us, end_us), window_us = self.expose(raw, mask), raw.t_end_us - raw.t_start_us
+        self._last_end_us, self._exposed = raw.t_end_us, None
+        if raw.t_end_us >= end_us:
+            self._develop(start_us, raw.t_end_us)
             self._span = None
         is_lost = (
             self._movers.misfit > _MAX_MISFIT if self._state.moves else stirring_share > _MAX_STILL_SHARE
@@ -83,9 +90,10 @@ class EgoMotion:
     def _develop(self, start_us: int, end_us: int) -> None:
         counts, seconds = self._exposure.take(), (end_us - start_us) / 1e6
         guess, bend = self.gyro.flow(start_us, end_us, self._params)
-        pair = self._scene.follow(counts, self._movers.prior, guess, np.array([halve(step) for step in bend]))
+        whole, coarse_bend = counts[0] + counts[1], np.array([halve(step) for step in bend])
+        pair = self._scene.follow(counts, whole, self._movers.prior, guess, coarse_bend)
         flow, agreement = pair.parts * pair.fit.flow, pair.fit.agreement
-        support = support_of(agreement, halve(quarter(counts.sum((0, 1)))))
+        support = support_of(agreement, halve(quarter(whole[0] + whole[1])))
         steps = flow_field(flow, *self._blocks) + bend
         speed = self._speed(steps, agreement, seconds)
         lag_us = (end_us - start_us) // 2 if pair.parts == 1 else 0
@@ -108,7 +116,8 @@ class EgoMotion:
 
     def _speed(self, steps: np.ndarray, agreement: np.ndarray, seconds: float) -> float:
         """In squares a second, where the scene shows."""
-        widths = np.average(halve(np.hypot(*steps)), weights=agreement + 1e-9)
+        weights = agreement + 1e-9
+        widths = (halve(lengths(*steps)) * weights).sum() / weights.sum()
         return float(widths) * self._exposure.grid.columns / seconds
 
 

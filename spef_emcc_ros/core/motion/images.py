@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.jit import index, kernel
 from spef_emcc_ros.core.jit_arrays import empty
+from spef_emcc_ros.core.jit_inner import inner, unaliased
 
 
 @kernel
@@ -35,6 +36,11 @@ def halve(image: np.ndarray) -> np.ndarray:
     return half
 
 
+def lengths(right: np.ndarray, down: np.ndarray) -> np.ndarray:
+    """`np.hypot` does not vectorise."""
+    return np.sqrt(right * right + down * down)
+
+
 def quarter(image: np.ndarray) -> np.ndarray:
     return halve(halve(image))
 
@@ -42,71 +48,39 @@ def quarter(image: np.ndarray) -> np.ndarray:
 @kernel
 def enlarge(image: np.ndarray, factor: int) -> np.ndarray:
     """Bilinear."""
-    rows, columns = image.shape
-    wide, large = (
-        empty((rows, factor * columns), np.float32),
-        empty((factor * rows, factor * columns), np.float32),
-    )
-    for x in range(factor * columns):
-        place = min(max((x + 0.5) / factor - 0.5, 0.0), columns - 1.0)
-        left = np.uint32(place)
-        right, share = np.uint32(min(left + 1, columns - 1)), np.float32(place - left)
-        for y in range(rows):
-            wide[y, x] = image[y, left] + share * (image[y, right] - image[y, left])
-    for y in range(factor * rows):
-        place = min(max((y + 0.5) / factor - 0.5, 0.0), rows - 1.0)
-        upper, lower, out = wide[int(place)], wide[min(int(place) + 1, rows - 1)], large[y]
-        share = np.float32(place - int(place))
-        for x in range(len(out)):
-            out[x] = upper[x] + share * (lower[x] - upper[x])
+    wide = widen(image, factor)
+    large = empty((factor * len(wide), wide.shape[1]), np.float32)
+    for y in range(len(large)):
+        upper, lower, share = between(y, factor, len(wide))
+        for x in range(wide.shape[1]):
+            large[y, x] = wide[upper, x] + share * (wide[lower, x] - wide[upper, x])
     return large
 
 
-def warp(
-    stack: np.ndarray,
-    steps: np.ndarray,
-    outside: np.ndarray | None = None,
-    in_view: tuple[float, float] = (1.0, 1.0),
-) -> np.ndarray:
-    """A stack moved by `steps`: two images of the same or a coarser grid, in widths of the image.
-
-    What comes into view is taken from `outside`, or is zero. `in_view` is the share of the
-    columns and of the rows that the sensor covers.
-    """
-    columns = stack.shape[2]
-    right, down = (enlarge(step * np.float32(columns), columns // steps.shape[2]) for step in steps)
-    moved = np.zeros_like(stack) if outside is None else outside.copy()
-    _warp(stack, right, down, in_view, moved)
-    return moved
+@inner
+def between(place: int, factor: int, count: int) -> tuple[np.uint64, np.uint64, np.float32]:
+    """The two of `count` samples around a place that is `factor` times finer, and the second's share."""
+    exact = min(max((place + 0.5) / factor - 0.5, 0.0), count - 1.0)
+    first = np.int64(exact)
+    return index(first), index(first + (first + 1 < count)), np.float32(exact - first)
 
 
-@kernel
-def _warp(
-    stack: np.ndarray, right: np.ndarray, down: np.ndarray, in_view: tuple[float, float], moved: np.ndarray
-) -> None:
-    layers, rows, columns = stack.shape
-    across, below = empty(columns, np.float32), empty(columns, np.float32)
-    corner, width, one = empty(columns, np.int32), np.uint32(columns), np.uint32(1)
-    last_x, last_y, zero = (
-        np.float32(columns * in_view[0] - 1),
-        np.float32(rows * in_view[1] - 1),
-        np.float32(0),
-    )
+@inner
+def widen(image: np.ndarray, factor: int) -> np.ndarray:
+    rows, columns = image.shape
+    wide = empty((rows, factor * columns), np.float32)
+    lefts, rights = empty(factor * columns, np.uint32), empty(factor * columns, np.uint32)
+    shares = empty(factor * columns, np.float32)
+    for x in range(factor * columns):
+        lefts[x], rights[x], shares[x] = between(x, factor, columns)
     for y in range(rows):
-        to_right, to_down = right[y], down[y]
-        for x in range(columns):
-            from_x, from_y = np.float32(np.int32(x)) - to_right[x], np.float32(y) - to_down[x]
-            is_inside = (from_x >= zero) & (from_y >= zero) & (from_x < last_x) & (from_y < last_y)
-            column, row = np.int32(from_x if is_inside else zero), np.int32(from_y if is_inside else zero)
-            across[x], below[x] = from_x - np.float32(column), from_y - np.float32(row)
-            corner[x] = row * np.int32(columns) + column if is_inside else -1
-        for layer in range(layers):
-            source, out = stack[layer].reshape(-1), moved[layer, y]
-            for x in range(columns):
-                if corner[x] >= 0:
-                    first = np.uint32(corner[x])
-                    upper = source[first] + across[x] * (source[first + one] - source[first])
-                    lower = source[first + width] + across[x] * (
-                        source[first + width + one] - source[first + width]
-                    )
-                    out[x] = upper + below[x] * (lower - upper)
+        _interpolate(image[y], lefts, rights, shares, wide[y])
+    return wide
+
+
+@unaliased
+def _interpolate(
+    line: np.ndarray, lefts: np.ndarray, rights: np.ndarray, shares: np.ndarray, wide: np.ndarray
+) -> None:
+    for x in range(len(wide)):
+        wide[x] = line[lefts[x]] + shares[x] * (line[rights[x]] - line[lefts[x]])

@@ -1,15 +1,15 @@
-"""Compares two stacks of two images, block by block."""
+"""Compares two stacks of two images, block by block. A block's side is a power of two, and divides theirs."""
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.jit import index, kernel
 from spef_emcc_ros.core.jit_arrays import empty, zeros
-from spef_emcc_ros.core.jit_inner import inner
+from spef_emcc_ros.core.jit_inner import inner, unaliased
 from spef_emcc_ros.core.motion.images import blur
 
 _STEP_PENALTY = 0.03  # for each square, so that a straight edge does not match far along itself
@@ -37,55 +37,69 @@ class Match(NamedTuple):
 
 
 def tensors(before: np.ndarray, after: np.ndarray, block: int) -> Tensors:
-    return Tensors(*_tensors(before, after, block))
+    return Tensors(*stacked_tensors(before, after, block))
 
 
 @kernel
-def _tensors(before: np.ndarray, after: np.ndarray, block: int) -> np.ndarray:
+def stacked_tensors(before: np.ndarray, after: np.ndarray, block: int) -> np.ndarray:
     _, rows, columns = before.shape
-    means, count = empty((7, rows // block, columns // block), np.float32), columns - 2
-    across, down, change = (
-        empty(count, np.float32),
-        empty(count, np.float32),
-        empty(count, np.float32),
-    )
-    weight = np.float32(0.25)
-    for block_row in range(rows // block):
-        sums = zeros((7, columns), np.float32)
-        xx, xy, yy, x_error, y_error = sums[0][1:], sums[1][1:], sums[2][1:], sums[3][1:], sums[4][1:]
-        error, energy = sums[5][1:], sums[6][1:]
-        for y in range(max(block_row * block, 1), min((block_row + 1) * block, rows - 1)):
-            for layer in range(2):
-                a, b = before[layer], after[layer]
-                a_left, a_own, a_right, a_up, a_down = a[y], a[y][1:], a[y][2:], a[y - 1][1:], a[y + 1][1:]
-                b_left, b_own, b_right, b_up, b_down = b[y], b[y][1:], b[y][2:], b[y - 1][1:], b[y + 1][1:]
-                # Few arrays a loop, or it does not vectorise.
-                for x in range(count):
-                    across[x] = weight * (a_right[x] - a_left[x] + b_right[x] - b_left[x])
-                for x in range(count):
-                    down[x] = weight * (a_down[x] - a_up[x] + b_down[x] - b_up[x])
-                for x in range(count):
-                    change[x] = a_own[x] - b_own[x]
-                    energy[x] += a_own[x] * a_own[x] + b_own[x] * b_own[x]
-                for x in range(count):
-                    xx[x] += across[x] * across[x]
-                    xy[x] += across[x] * down[x]
-                    yy[x] += down[x] * down[x]
-                for x in range(count):
-                    x_error[x] += across[x] * change[x]
-                    y_error[x] += down[x] * change[x]
-                    error[x] += change[x] * change[x]
-        for term in range(7):
-            _block_means(sums[term], block, means[term, block_row])
-    return means
+    sums = zeros((7, rows // block, columns), np.float32)
+    a, b = before.reshape(2, rows * columns), after.reshape(2, rows * columns)
+    _add_products(a, b, block, sums[0], sums[1], sums[2], sums[3], sums[4], sums[5], sums[6])
+    for term in range(7):
+        for y in range(rows // block):
+            sums[term, y, 0] = sums[term, y, columns - 1] = 0  # their gradients ran round the edge
+    return _block_means(sums.reshape(-1), block).reshape(7, rows // block, columns // block)
+
+
+@unaliased
+def _add_products(
+    before: np.ndarray,
+    after: np.ndarray,
+    block: int,
+    xx: np.ndarray,
+    xy: np.ndarray,
+    yy: np.ndarray,
+    x_error: np.ndarray,
+    y_error: np.ndarray,
+    error: np.ndarray,
+    energy: np.ndarray,
+) -> None:
+    columns = xx.shape[1]
+    for y in range(1, len(xx) * block - 1):
+        row = index(y // block)
+        for x in range(columns):
+            off_across, off_down, off_change, off_energy = _differences(
+                before, after, 0, y * columns + x, columns
+            )
+            on_across, on_down, on_change, on_energy = _differences(
+                before, after, 1, y * columns + x, columns
+            )
+            xx[row, x] += off_across * off_across + on_across * on_across
+            xy[row, x] += off_across * off_down + on_across * on_down
+            yy[row, x] += off_down * off_down + on_down * on_down
+            x_error[row, x] += off_across * off_change + on_across * on_change
+            y_error[row, x] += off_down * off_change + on_down * on_change
+            error[row, x] += off_change * off_change + on_change * on_change
+            energy[row, x] += off_energy + on_energy
+
+
+@inner
+def _differences(a: np.ndarray, b: np.ndarray, layer: int, place: int, columns: int) -> tuple[Any, ...]:
+    """The mean gradient of both images, the change between them, and their energy."""
+    own, left, right = (layer, index(place)), (layer, index(place - 1)), (layer, index(place + 1))
+    above, below, weight = (layer, index(place - columns)), (layer, index(place + columns)), np.float32(0.25)
+    across, down = a[right] - a[left] + b[right] - b[left], a[below] - a[above] + b[below] - b[above]
+    return weight * across, weight * down, a[own] - b[own], a[own] * a[own] + b[own] * b[own]
 
 
 @kernel
 def best_match(before: np.ndarray, after: np.ndarray, radius: int, block: int) -> Match:
     """Tries every whole step within `radius`, for each block together with those around it."""
-    shape = before.shape[1] // block, before.shape[2] // block
-    errors = at_rest = empty(shape, np.float32)
-    least, squared_step = empty(shape, np.float32), empty(shape, np.float32)
+    _, rows, columns = before.shape
+    shape, sums = (rows // block, columns // block), empty((rows // block, columns), np.float32)
+    at_rest = empty(shape, np.float32)
+    least, squared_step, padded = empty(shape, np.float32), empty(shape, np.float32), _padded(before, radius)
     flat_least, flat_step = least.reshape(-1), squared_step.reshape(-1)
     for i in range(len(flat_least)):
         flat_least[i] = np.inf
@@ -94,8 +108,8 @@ def best_match(before: np.ndarray, after: np.ndarray, radius: int, block: int) -
             squared = np.float32(right * right + down * down)
             if squared > radius * (radius + 1):
                 continue
-            _errors_at(before, after, right, down, block, errors)
-            pooled = blur(errors, 0.3)
+            _sum_errors(padded, after, radius - right, radius - down, block, sums)
+            pooled = blur(_block_means(sums.reshape(-1), block).reshape(shape), 0.3)
             if squared == 0:
                 at_rest = pooled
             flat, penalty = pooled.reshape(-1), np.float32(1 + _STEP_PENALTY * math.sqrt(squared))
@@ -106,43 +120,48 @@ def best_match(before: np.ndarray, after: np.ndarray, radius: int, block: int) -
 
 
 @inner
-def _errors_at(
-    before: np.ndarray, after: np.ndarray, right: int, down: int, block: int, errors: np.ndarray
+def _padded(stack: np.ndarray, margin: int) -> np.ndarray:
+    """With NaN."""
+    layers, rows, columns = stack.shape
+    padded = empty((layers, rows + 2 * margin, columns + 2 * margin), np.float32)
+    for layer in range(layers):
+        for y in range(rows + 2 * margin):
+            for x in range(columns + 2 * margin):
+                padded[layer, y, x] = np.nan
+            for x in range(columns if margin <= y < rows + margin else 0):
+                padded[layer, y, index(x + margin)] = stack[layer, index(y - margin), x]
+    return padded
+
+
+@unaliased
+def _sum_errors(
+    padded: np.ndarray, after: np.ndarray, left: int, top: int, block: int, sums: np.ndarray
 ) -> None:
-    _, rows, columns = before.shape
-    first, stop, sums = max(right, 0), min(columns + right, columns), empty(columns, np.float32)
-    inside = sums[first:stop]
-    for block_row in range(len(errors)):
-        for x in range(columns):
-            sums[x] = 0
-        for y in range(block_row * block, (block_row + 1) * block):
-            off, on, is_in_view = after[0, y], after[1, y], 0 <= y - down < rows
-            if is_in_view:
-                old_off, old_on = before[0, y - down][first - right :], before[1, y - down][first - right :]
-                new_off, new_on = off[first:], on[first:]
-                for x in range(stop - first):
-                    off_change, on_change = old_off[x] - new_off[x], old_on[x] - new_on[x]
-                    inside[x] += off_change * off_change + on_change * on_change
-            # What would have come from outside matches nothing.
-            unseen = (0, columns) if not is_in_view else (0, first) if right > 0 else (stop, columns)
-            for x in range(unseen[0], unseen[1]):
-                sums[x] += np.float32(2) * (off[x] * off[x] + on[x] * on[x]) + np.float32(0.3)
-        _block_means(sums, block, errors[block_row])
+    for row in range(len(sums)):
+        for pair in range(block >> 1):
+            y = row * block + 2 * pair
+            for x in range(sums.shape[1]):
+                total = _error(padded, after, x, y, left, top) + _error(padded, after, x, y + 1, left, top)
+                sums[row, x] = total + (sums[row, x] if pair else np.float32(0))
 
 
 @inner
-def _block_means(sums: np.ndarray, block: int, means: np.ndarray) -> None:
-    """`sums` are over a block's rows. A fixed stride lets the common sizes vectorise."""
+def _error(padded: np.ndarray, after: np.ndarray, x: int, y: int, left: int, top: int) -> np.float32:
+    """What would have come from outside matches nothing."""
+    off, on = after[0, index(y), index(x)], after[1, index(y), index(x)]
+    off_change = padded[0, index(y + top), index(x + left)] - off
+    on_change = padded[1, index(y + top), index(x + left)] - on
+    error = off_change * off_change + on_change * on_change
+    return np.float32(2) * (off * off + on * on) + np.float32(0.3) if math.isnan(error) else error
+
+
+@inner
+def _block_means(sums: np.ndarray, block: int) -> np.ndarray:
+    """`sums` are over a block's rows."""
     scale = np.float32(1 / (block * block))
-    if block == 2:
-        for x in range(len(means)):
-            means[x] = scale * (sums[2 * x] + sums[2 * x + 1])
-    elif block == 4:
-        for x in range(len(means)):
-            means[x] = scale * (sums[4 * x] + sums[4 * x + 1] + sums[4 * x + 2] + sums[4 * x + 3])
-    else:
-        for x in range(len(means)):
-            total = np.float32(0)
-            for step in range(block):
-                total += sums[np.uint32(block * x + step)]
-            means[x] = scale * total
+    while block > 1:
+        halved = empty(len(sums) >> 1, np.float32)
+        for i in range(len(halved)):
+            halved[i] = scale * (sums[2 * i] + sums[2 * i + 1])
+        sums, block, scale = halved, block >> 1, np.float32(1)
+    return sums

@@ -5,11 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from spef_emcc_ros.core.flow import LEAST_MOVER_SCORE
+from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.jit_arrays import empty, zeros
 from spef_emcc_ros.core.motion.frames import BLOCK, coarser
-from spef_emcc_ros.core.motion.images import blur, enlarge, halve, warp
+from spef_emcc_ros.core.motion.images import blur, enlarge, halve, lengths
 from spef_emcc_ros.core.motion.matching import Tensors, best_match, tensors
 from spef_emcc_ros.core.motion.scene_flow import Pair
 from spef_emcc_ros.core.motion.still_map import StillMap
+from spef_emcc_ros.core.motion.warping import warp
+from spef_emcc_ros.core.ordering import find_root, unite
 
 # Fast movers: another whole step matches better than the scene's.
 _FINE_RADIUS, _COARSE_RADIUS = 2, 5
@@ -45,7 +49,7 @@ class MoverMap:
 
     def scores(self, pair: Pair, counts: np.ndarray, steps: np.ndarray, excess: float) -> np.ndarray:
         """`steps` is the scene's flow at the blocks, for a whole exposure. Doubtful patches score 0."""
-        after, speed = pair.after, np.hypot(*steps) * counts.shape[3]
+        after, speed = pair.after, lengths(*steps) * counts.shape[3]
         moved = warp(pair.before.fine, steps / pair.parts, after.fine, self._in_view)
         gain = _gain(moved, pair, speed)
         local = Tensors(*(blur(term, 0.3) for term in tensors(moved, after.fine, BLOCK)))
@@ -82,7 +86,7 @@ class MoverMap:
             (wide_yy * wide_x - wide_xy * wide_y) / determinant,
             (wide_xx * wide_y - wide_xy * wide_x) / determinant,
         )
-        across = np.hypot(x_error - xx * u - xy * v, y_error - xy * u - yy * v) / (xx + yy + _CREEP_NOISE)
+        across = lengths(x_error - xx * u - xy * v, y_error - xy * u - yy * v) / (xx + yy + _CREEP_NOISE)
         return np.minimum(across / (_CREEP_TOLERANCE + _CREEP_PARALLAX_SHARE * speed), _MAX_CREEP)
 
 
@@ -105,10 +109,21 @@ def _widely(image: np.ndarray) -> np.ndarray:
     return enlarge(image, 2)
 
 
+@kernel
 def _around_sure_blocks(score: np.ndarray) -> np.ndarray:
-    from scipy import ndimage  # slow to import, and no other preset needs it
-
-    patches, count = ndimage.label(score > LEAST_MOVER_SCORE)
-    is_kept = np.zeros(count + 1, np.float32)
-    is_kept[patches[score > _SURE_SCORE]] = is_kept[0] = 1
-    return score * is_kept[patches]
+    """Without the connected patches of movers that hold no sure block."""
+    (rows, columns), flat = score.shape, score.reshape(-1)
+    parent, is_sure = empty(len(flat), np.int64), zeros(len(flat), np.bool_)
+    for i in range(len(flat)):
+        parent[i] = i
+        if flat[i] > LEAST_MOVER_SCORE:
+            if i % columns and flat[i - 1] > LEAST_MOVER_SCORE:
+                unite(parent, i, i - 1)
+            if i >= columns and flat[i - columns] > LEAST_MOVER_SCORE:
+                unite(parent, i, i - columns)
+    for i in range(len(flat)):
+        is_sure[find_root(parent, i)] |= flat[i] > _SURE_SCORE
+    kept = empty(len(flat), np.float32)
+    for i in range(len(flat)):
+        kept[i] = flat[i] if flat[i] <= LEAST_MOVER_SCORE or is_sure[find_root(parent, i)] else 0
+    return kept.reshape(rows, columns)

@@ -31,9 +31,15 @@ class SceneFlow:
         self._flow = self._half_flow = _NO_FLOW
 
     def follow(
-        self, counts: np.ndarray, prior: np.ndarray, guess: np.ndarray | None, bend: np.ndarray
+        self,
+        counts: np.ndarray,
+        both: np.ndarray,
+        prior: np.ndarray,
+        guess: np.ndarray | None,
+        bend: np.ndarray,
     ) -> Pair:
-        first, second, whole = frame_of(counts[0]), frame_of(counts[1]), frame_of(counts[0] + counts[1])
+        """`both` is the sum of the two halves in `counts`."""
+        first, second, whole = frame_of(counts[0]), frame_of(counts[1]), frame_of(both)
         told = [] if guess is None else [guess / 2]
         guesses = [*told, self._flow / 2, best_shift(first, second), _NO_FLOW]
         pair = halves = Pair(first, second, align(first, second, guesses, prior, bend / 2), 2)

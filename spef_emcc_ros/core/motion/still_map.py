@@ -7,11 +7,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from spef_emcc_ros.core.motion.images import blur, quarter, warp
+from spef_emcc_ros.core.jit import index, kernel
+from spef_emcc_ros.core.jit_arrays import empty, zeros
+from spef_emcc_ros.core.jit_inner import inner, unaliased
+from spef_emcc_ros.core.motion.images import blur, quarter
+from spef_emcc_ros.core.motion.warping import warp
 
 _LEARNING_RATE = 0.25  # an exposure
 _EXCESS_SHARE = 0.64  # of `motion.excess`, since the test is against the busiest neighbour
-_MAX_AGE = 20
+_KNOWN_AGE, _MAX_AGE = np.float32(0.9), np.float32(20)
 
 
 class StillMap:
@@ -28,23 +32,72 @@ class StillMap:
         if self._map is None:
             self._map = np.array([seen, np.ones_like(seen)])
             return np.zeros_like(steps[0])
-        usual, age = warp(self._map, steps, None, self._in_view)
-        is_known = (age > 0.9).astype(np.float32)
-        # A faster turn makes the whole scene fire more.
-        gain = float((seen * is_known).sum() + 10) / float((usual * is_known).sum() + 10)
-        usual *= gain
-        most = _busiest_neighbour(usual)
-        typical = 0.5 * float((seen * seen).sum() / (seen.sum() + 1)) + 1
-        surplus = np.clip((seen - _EXCESS_SHARE * excess * most - np.sqrt(most + 0.3)) / typical, 0, 2)
-        rate = np.maximum(1 / (age + 1), max(_LEARNING_RATE, 1 - min(gain, 1 / gain)))  # far off: replace it
-        self._map = np.array([usual + rate * (seen + 1e-9 - usual), np.minimum(age + 1, _MAX_AGE)])
-        return quarter(surplus * is_known)
+        self._map = warp(self._map, steps, None, self._in_view)
+        return quarter(_test_and_learn(seen, self._map[0], self._map[1], _EXCESS_SHARE * excess))
 
 
-def _busiest_neighbour(image: np.ndarray) -> np.ndarray:
-    for _ in range(2):
-        most = image.copy()
-        np.maximum(most[1:], image[:-1], out=most[1:])
-        np.maximum(most[:-1], image[1:], out=most[:-1])
-        image = most.T
-    return np.ascontiguousarray(image)
+@kernel
+def _test_and_learn(seen: np.ndarray, usual: np.ndarray, age: np.ndarray, excess: float) -> np.ndarray:
+    (rows, columns), (gain, typical) = seen.shape, _levels(seen, usual, age)
+    surplus, least_rate = empty((rows, columns), np.float32), max(_LEARNING_RATE, 1 - min(gain, 1 / gain))
+    most, line = empty((rows, columns), np.float32), zeros(columns + 2, np.float32)
+    for y in range(rows):
+        above, below = index(max(y - 1, 0)), index(min(y + 1, rows - 1))
+        for x in range(columns):
+            line[index(x + 1)] = max(usual[above, x], usual[y, x], usual[below, x])
+        for x in range(columns):
+            most[y, x] = max(line[x], line[index(x + 1)], line[index(x + 2)]) * np.float32(gain)
+    factors = np.float32(gain), np.float32(excess), np.float32(1 / typical), np.float32(least_rate)
+    _compare(seen, most, factors, usual, age, surplus)
+    return surplus
+
+
+@inner
+def _levels(seen: np.ndarray, usual: np.ndarray, age: np.ndarray) -> tuple[float, float]:
+    """How much more the whole scene fires than the map has it, as in a faster turn; and a typical edge."""
+    sums = zeros((4, seen.shape[1]), np.float32)
+    _add_columns(seen, usual, age, sums[0], sums[1], sums[2], sums[3])
+    known_seen = known_usual = total = squares = 0.0
+    for x in range(seen.shape[1]):
+        known_seen, known_usual = known_seen + sums[0, x], known_usual + sums[1, x]
+        total, squares = total + sums[2, x], squares + sums[3, x]
+    return (known_seen + 10) / (known_usual + 10), 0.5 * squares / (total + 1) + 1
+
+
+@unaliased
+def _add_columns(
+    seen: np.ndarray,
+    usual: np.ndarray,
+    age: np.ndarray,
+    known_seen: np.ndarray,
+    known_usual: np.ndarray,
+    total: np.ndarray,
+    squares: np.ndarray,
+) -> None:
+    for y in range(seen.shape[0]):
+        for x in range(seen.shape[1]):
+            is_known = np.float32(age[y, x] > _KNOWN_AGE)
+            known_seen[x] += is_known * seen[y, x]
+            known_usual[x] += is_known * usual[y, x]
+            total[x] += seen[y, x]
+            squares[x] += seen[y, x] * seen[y, x]
+
+
+@unaliased
+def _compare(
+    seen: np.ndarray,
+    most: np.ndarray,
+    factors: tuple[np.float32, ...],
+    usual: np.ndarray,
+    age: np.ndarray,
+    surplus: np.ndarray,
+) -> None:
+    """With the busiest neighbour. A map that is far off has a high `least_rate`, and so is replaced."""
+    (gain, excess, to_edges, least_rate), one = factors, np.float32(1)
+    for y in range(seen.shape[0]):
+        for x in range(seen.shape[1]):
+            edges = (seen[y, x] - excess * most[y, x] - np.sqrt(most[y, x] + np.float32(0.3))) * to_edges
+            surplus[y, x] = min(max(edges, np.float32(0)), np.float32(2)) * np.float32(age[y, x] > _KNOWN_AGE)
+            expected, rate = gain * usual[y, x], max(one / (age[y, x] + one), least_rate)
+            usual[y, x] = expected + rate * (seen[y, x] + np.float32(1e-9) - expected)
+            age[y, x] = min(age[y, x] + one, _MAX_AGE)

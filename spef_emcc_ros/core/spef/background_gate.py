@@ -58,9 +58,10 @@ class BackgroundGate:
         background.learn()
         self._packets_since_close = 0
         if movers is not None:
-            cells = tally.take()
-            background.watch.look_at_cells(cells, seconds)
-            return mover_cells(cells, movers, self.grid, self._blank)
+            background.watch.look_at_records(tally.records, seconds)
+            cells = mover_cells(tally.records, tally.spans, movers, self.grid)
+            tally.clear()
+            return as_returned(cells, CELL)
         is_young = params.surroundings and background.age_s < _YOUNG_S
         cells, off_rate, on_rate = _significant_cells(
             (tally.records, tally.spans, self._blank),

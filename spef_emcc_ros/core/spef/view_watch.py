@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from spef_emcc_ros.core.cells import BORDER, Grid, halves_by_polarity, number_of
+from spef_emcc_ros.core.cells import BORDER, Grid, halves_by_polarity
 from spef_emcc_ros.core.flow import spread_of
 from spef_emcc_ros.core.jit import kernel
-from spef_emcc_ros.core.jit_arrays import zeros
+from spef_emcc_ros.core.jit_arrays import empty, zeros
 
 _TILES_ACROSS = 8
 _LOOK_S = 0.06
@@ -30,20 +30,20 @@ class ViewWatch:
             self.share += min(self._unseen_s / _MEMORY_S, 1) * (share - self.share)
             self._unseen_s = 0.0
 
-    def look_at_cells(self, cells: np.ndarray, seconds: float) -> None:
+    def look_at_records(self, records: np.ndarray, seconds: float) -> None:
         """For a window that the background does not learn from."""
         if self._unseen_s + seconds < _LOOK_S:
             self._unseen_s += seconds
         else:
-            self.look(_halves_grid(cells, self._grid), seconds)
+            self.look(_halves_of(records), seconds)
 
 
 @kernel
-def _halves_grid(cells: np.ndarray, grid: Grid) -> np.ndarray:
-    halves = zeros((2, grid.size), np.float32)
-    for i in range(len(cells)):
-        number = number_of(cells[i], grid)
-        halves[0, number], halves[1, number] = halves_by_polarity(cells[i].record)
+def _halves_of(records: np.ndarray) -> np.ndarray:
+    halves = empty((2, len(records)), np.float32)
+    for i in range(len(records)):
+        off, on = halves_by_polarity(records[i])
+        halves[0, i], halves[1, i] = np.int32(off), np.int32(on)
     return halves
 
 

@@ -5,9 +5,12 @@ import pytest
 from scipy import ndimage
 
 from spef_emcc_ros.core.motion.alignment import align, best_shift, flow_field
-from spef_emcc_ros.core.motion.frames import Frame, coarser
-from spef_emcc_ros.core.motion.images import blur, enlarge, warp
-from spef_emcc_ros.core.motion.matching import best_match, tensors
+from spef_emcc_ros.core.motion.frames import frame_from
+from spef_emcc_ros.core.motion.images import blur, enlarge
+from spef_emcc_ros.core.motion.matching import best_match, stacked_tensors, tensors
+from spef_emcc_ros.core.motion.mover_map import _around_sure_blocks
+from spef_emcc_ros.core.motion.normal_equations import _STIFFNESS, fitted_step
+from spef_emcc_ros.core.motion.warping import warp
 
 ROWS, COLUMNS = 96, 128
 
@@ -31,11 +34,38 @@ def test_blur_and_enlarge(stack):
     )
 
 
-def test_warp(stack):
-    steps = np.random.default_rng(1).uniform(-0.05, 0.05, (2, ROWS, COLUMNS)).astype("f4")
+@pytest.mark.parametrize("roughness", [0, 0.05])
+def test_warp(stack, roughness):
+    steps = flow_field(np.array([0.05, 0.01, -0.1, -0.02, 0.1, 0.01, 0, 0]), ROWS, COLUMNS)
+    steps += np.random.default_rng(1).uniform(-roughness, roughness, steps.shape)
     sources = np.indices((ROWS, COLUMNS)) - steps[::-1] * COLUMNS
     expected = [ndimage.map_coordinates(image, sources, order=1) for image in stack]
     assert np.allclose(warp(stack, steps), expected, atol=1e-4)
+    filled = [ndimage.map_coordinates(image, sources, order=1, cval=7) for image in stack]
+    assert np.allclose(warp(stack, steps, np.full_like(stack, 7)), filled, atol=1e-4)
+
+
+def test_the_fitted_step_is_numpys_least_squares(stack):
+    patches, flow = stacked_tensors(stack, np.roll(stack, 1, 2), 8), np.linspace(-1, 1, 8)
+    votes = np.random.default_rng(2).random(patches.shape[1:], "f4")
+    step, agreement = fitted_step(patches, votes, flow, 1e6)
+    xx, xy, yy, x_error, y_error, error, energy = patches
+    assert np.allclose(agreement, ((energy - error) / (energy + 0.4)) ** 2)
+    fields = np.array([flow_field(term, *votes.shape) for term in np.eye(8)])
+    weights = agreement * votes / (xx + yy + 0.01)
+    matrix = np.einsum("iarc,abrc,jbrc->ij", fields, weights * [[xx, xy], [xy, yy]], fields)
+    vector = np.einsum("iarc,arc->i", fields, weights * [x_error, y_error])
+    scale = matrix[0, 0] + matrix[3, 3]
+    damped = matrix + scale * (_STIFFNESS + 0.001 * np.eye(8))
+    assert np.allclose(step, np.linalg.solve(damped, vector - scale * _STIFFNESS @ flow), atol=1e-3)
+
+
+def test_patches_without_a_sure_block_go_as_with_scipys_labels():
+    score = np.random.default_rng(3).random((30, 40), "f4") ** 4
+    patches = ndimage.label(score > 0.1)[0]
+    is_kept = np.isin(patches, [0, *patches[score > 0.58]])
+    assert 0 < is_kept.mean() < 1
+    assert np.array_equal(_around_sure_blocks(score), score * is_kept)
 
 
 def test_tensors(stack):
@@ -57,7 +87,7 @@ def test_a_flow_is_found_from_no_guess_and_despite_an_object(stack):
     flow, patches = np.array([0.05, 0.01, -0.03, -0.02, 0.03, 0.01, 0, 0]), (ROWS // 8, COLUMNS // 8)
     moved = warp(stack, flow_field(flow, ROWS, COLUMNS))
     moved[:, 20:60, 20:60] = stack[:, 20:60, 20:60]
-    before, after = (Frame(images, coarser(images)) for images in (stack, moved))
+    before, after = frame_from(stack), frame_from(moved)
     fit = align(
         before, after, [best_shift(before, after)], np.ones(patches, "f4"), np.zeros((2, *patches), "f4")
     )

@@ -1,0 +1,98 @@
+"""Moves a stack of images along a flow."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from spef_emcc_ros.core.jit import index, kernel
+from spef_emcc_ros.core.jit_arrays import empty
+from spef_emcc_ros.core.jit_inner import unaliased
+from spef_emcc_ros.core.motion.images import between, widen
+
+_NOTHING = np.zeros((0, 0, 0), np.float32)
+_OUTSIDE, _END_OF_ROW = np.int32(-(2**30)), np.int32(2**30)  # beyond every offset
+
+
+def warp(
+    stack: np.ndarray,
+    steps: np.ndarray,
+    outside: np.ndarray | None = None,
+    in_view: tuple[float, float] = (1.0, 1.0),
+) -> np.ndarray:
+    """A stack moved by `steps`: two images of the same or a coarser grid, in widths of the image.
+
+    What comes into view is taken from `outside`, or is zero. `in_view` is the share of the
+    columns and of the rows that the sensor covers.
+    """
+    return _warp(stack, steps * np.float32(stack.shape[2]), _NOTHING if outside is None else outside, in_view)
+
+
+@kernel
+def _warp(
+    stack: np.ndarray, steps: np.ndarray, outside: np.ndarray, in_view: tuple[float, float]
+) -> np.ndarray:
+    """A smooth flow moves long runs of a row by the same whole step, and a run needs no gathering."""
+    layers, rows, columns = stack.shape
+    factor, moved = columns // steps.shape[2], empty((layers, rows, columns), np.float32)
+    right, down = widen(steps[0], factor), widen(steps[1], factor)
+    across, below, offsets = (
+        empty(columns, np.float32),
+        empty(columns, np.float32),
+        empty(columns + 1, np.int32),
+    )
+    limits = np.float32(columns * in_view[0] - 1), np.float32(rows * in_view[1] - 1)
+    offsets[columns], sources = _END_OF_ROW, stack.reshape(layers, rows * columns)
+    for y in range(rows):
+        _trace_back(right, down, between(y, factor, len(right)), y, limits, offsets, across, below)
+        first = 0
+        while first < columns:
+            offset, stop = offsets[index(first)], first + 1
+            while offsets[index(stop)] == offset:
+                stop += 1
+            for layer in range(layers):
+                if offset != _OUTSIDE:
+                    _blend(sources, offset, across, below, (layer, y, first, stop), moved)
+                    continue
+                for x in range(first, stop):
+                    moved[layer, y, index(x)] = outside[layer, y, index(x)] if len(outside) else 0
+            first = stop
+    return moved
+
+
+@unaliased
+def _trace_back(
+    right: np.ndarray,
+    down: np.ndarray,
+    rows: tuple[np.uint64, np.uint64, np.float32],
+    y: int,
+    limits: tuple[np.float32, np.float32],
+    offsets: np.ndarray,
+    across: np.ndarray,
+    below: np.ndarray,
+) -> None:
+    """Where row `y` comes from: the number of a square less x, and the fractions of a square beyond it."""
+    (upper, lower, share), columns, zero = rows, len(across), np.float32(0)
+    for x in range(columns):
+        from_x = np.float32(np.int32(x)) - (right[upper, x] + share * (right[lower, x] - right[upper, x]))
+        from_y = np.float32(y) - (down[upper, x] + share * (down[lower, x] - down[upper, x]))
+        is_inside = (from_x >= zero) & (from_y >= zero) & (from_x < limits[0]) & (from_y < limits[1])
+        column, row = np.int32(from_x if is_inside else zero), np.int32(from_y if is_inside else zero)
+        across[x], below[x] = from_x - np.float32(column), from_y - np.float32(row)
+        offsets[x] = np.int32(row * columns + column - x) if is_inside else _OUTSIDE
+
+
+@unaliased
+def _blend(
+    sources: np.ndarray,
+    offset: int,
+    across: np.ndarray,
+    below: np.ndarray,
+    run: tuple[int, int, int, int],
+    moved: np.ndarray,
+) -> None:
+    (layer, y, first, stop), columns = run, len(across)
+    for x in range(first, stop):
+        upper, lower = sources[layer, index(x + offset)], sources[layer, index(x + offset + columns)]
+        upper += across[index(x)] * (sources[layer, index(x + offset + 1)] - upper)
+        lower += across[index(x)] * (sources[layer, index(x + offset + columns + 1)] - lower)
+        moved[layer, y, index(x)] = upper + below[index(x)] * (lower - upper)
