@@ -99,6 +99,13 @@ def halves_by_polarity(record: np.uint64) -> tuple[int, int]:
 
 
 @inner
+def packed_halves(record: np.uint64) -> int:
+    """OFF in the low 16 bits and ON in the high ones, so that one sum serves both."""
+    off, on = halves_by_polarity(record)
+    return off | on << 16
+
+
+@inner
 def last_event(record: np.uint64, start_us: int) -> tuple[np.int64, np.int64]:
     """Its microseconds since `start_us`, and its polarity as -1 or 1."""
     return ((np.int64(record) >> 33) - start_us) & 0x7FFFFFFF, 2 * (np.int64(record) >> 32 & 1) - 1

@@ -15,13 +15,14 @@ def composed_nodes(**node_arguments: Any) -> tuple[SpefNode, EmccNode]:
     return spef, EmccNode(source=spef, **node_arguments)
 
 
-def _finish_window(spef: SpefNode, emcc: EmccNode) -> None:
-    spef.serve_rest_of_window()
-    emcc.run_timer_if_armed()
+def _on_one_thread() -> tuple[SpefNode, EmccNode]:
+    spef, emcc = composed_nodes()
+    emcc._share_thread()
+    return spef, emcc
 
 
 def main() -> int:
-    return run(composed_nodes, after_turn=_finish_window)
+    return run(_on_one_thread, after_turn=lambda spef, _: spef.serve_rest_of_window())
 
 
 if __name__ == "__main__":

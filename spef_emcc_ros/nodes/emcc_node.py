@@ -54,6 +54,7 @@ class EmccNode(StreamNode):
         # Due at once, and armed by each window, so that it adds no waiting and no idle turns.
         self._timer = steady_timer(self, 0.0, self._on_timer)
         self._timer.cancel()
+        self._shares_thread = False
         self._offer_services("")
         if source is None:
             self._filter_reset: Any = self.create_client(Trigger, "spef_node/reset")
@@ -78,9 +79,14 @@ class EmccNode(StreamNode):
             self._filter_reset.call_async(Trigger.Request())
 
     def run_timer_if_armed(self) -> None:
-        """For a single-threaded loop between its turns, to spare the turn that would find the timer."""
+        """For a single-threaded loop, to spare the turn that would find the timer."""
         if self._windows:
             self._on_timer()
+
+    def _share_thread(self) -> None:
+        """Run the timer's work as soon as the source has closed a window, which must be on our thread."""
+        assert self._source is not None
+        self._shares_thread, self._source._after_handing = True, self.run_timer_if_armed
 
     def _acts_on(self, name: str) -> bool:
         if name in _WINDOWING:
@@ -115,12 +121,14 @@ class EmccNode(StreamNode):
     def _on_window(self, stamped: StampedWindow) -> None:
         """May be called from the source's thread."""
         self._windows.append((stamped, time.monotonic()))
-        self._timer.reset()
-        if self.executor is not None:
-            self.executor.wake()
+        if not self._shares_thread:
+            self._timer.reset()
+            if self.executor is not None:
+                self.executor.wake()
 
     def _on_timer(self) -> None:
-        self._timer.cancel()
+        if not self._shares_thread:
+            self._timer.cancel()
         for _ in range(len(self._windows)):
             stamped, queued_at = self._windows.popleft()
             lag_s = time.monotonic() - queued_at

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import time
 from collections.abc import Callable
 from typing import Any
@@ -27,6 +28,7 @@ class SpefNode(StreamNode):
         super().__init__(node_name, "emcc_node", FILTER_PARAMETERS, SPEF_SETTINGS, **node_arguments)
         self._outputs = FilteredStream(self._outlet, self._health)
         self._consumers: list[Callable[[StampedWindow], None]] = []
+        self._after_handing: Callable[[], None] = lambda: None
         self._wishes_for_rejected = [self._outputs.wants_rejected]
         self._keeps_input: bool | None = None  # asked once a window
         self._motion = MotionInput(self, self._settings, self._health, self.lens, self.params.motion)
@@ -59,14 +61,19 @@ class SpefNode(StreamNode):
             self._keeps_input = any(wish() for wish in self._wishes_for_rejected)
         spef.keep_input = self._keeps_input
 
+    def _deliver(self, windows: list[StampedWindow]) -> None:
+        if windows:  # the detector first: all else can wait
+            self.lens.poll(only_if_unknown=True)
+            for stamped, consumer in itertools.product(windows, self._consumers):
+                consumer(stamped)
+            self._after_handing()
+            super()._deliver(windows)
+
     def _on_window(self, stamped: StampedWindow) -> None:
         started = time.perf_counter()
         self._count_window(stamped)
         self._motion.report()
         self._keeps_input = None
-        self.lens.poll(only_if_unknown=True)
-        for consumer in self._consumers:
-            consumer(stamped)
         self._outputs.publish(stamped)
         self._health.spent("publish", time.perf_counter() - started)
 

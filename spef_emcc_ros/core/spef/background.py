@@ -29,7 +29,7 @@ class Maps(NamedTuple):
     past: np.ndarray  # the same over the last moments only, objects included
     glare: np.ndarray  # the running excess of ON over OFF
     foreground: np.ndarray  # the strongest evidence, which fades
-    new_halves: np.ndarray  # each cell's own `halves_by_polarity` since the last lesson
+    new_halves: np.ndarray  # the sum of each cell's own `packed_halves` since the last lesson
     new_evidence: np.ndarray  # its strongest evidence since then
 
 
@@ -47,13 +47,15 @@ class Background:
     def __init__(self, grid: Grid) -> None:
         usual, past = np.zeros((2, 2, grid.size), np.float32)
         glare, foreground, new_evidence = np.zeros((3, grid.size), np.float32)
-        self.maps = Maps(usual, past, glare, foreground, np.zeros((2, grid.size), np.float32), new_evidence)
+        self.maps = Maps(usual, past, glare, foreground, np.zeros(grid.size, np.uint32), new_evidence)
+        self.has_news = False
         self.age_s, self.watch, self.pixels_around = 0.0, ViewWatch(grid), 9 * grid.side**2
         self._grid, self._beat = grid, Beat()
         self._lesson: tuple[float, tuple[float, float], SpefParams] | None = None
 
     def note(self, seconds: float, level: tuple[float, float], params: SpefParams) -> None:
         """A window has been added to the maps' news. `level` is the rate of the whole view."""
+        self.has_news = True
         if elapsed := self._beat.after(seconds):
             self._lesson = elapsed, level, params
 
@@ -62,7 +64,7 @@ class Background:
         if self._lesson is None:
             return
         (seconds, level, params), self._lesson = self._lesson, None
-        self.age_s += seconds
+        self.age_s, self.has_news = self.age_s + seconds, False
         rate = min(1.0, seconds / min(self.age_s, params.background_memory_s))
         rates = _Rates(
             usual=rate,
@@ -99,11 +101,8 @@ def _learn(maps: Maps, columns: int, to_rate: float, ceiling: np.ndarray, rates:
             weight = np.float32(rates.glare * (1 if polarity else -GLARE_OFF_WEIGHT))
             for i in range(count + 2):
                 cell = first + i - 1
-                above, below = (
-                    halves[index(polarity), index(cell - columns)],
-                    halves[index(polarity), index(cell + columns)],
-                )
-                strips[i] = above + halves[index(polarity), index(cell)] + below
+                both = halves[index(cell - columns)] + halves[index(cell)] + halves[index(cell + columns)]
+                strips[i] = np.int32(np.uint32(both) >> np.uint32(16 * polarity) & 0xFFFF)
             for i in range(count):
                 now[i] = (strips[i] + strips[index(i + 1)] + strips[index(i + 2)]) * np.float32(
                     to_rate
@@ -116,7 +115,4 @@ def _learn(maps: Maps, columns: int, to_rate: float, ceiling: np.ndarray, rates:
                 usual[place] += (slow if is_foreground else fast) * (target - usual[place])
                 past[place] += recent * (now[i] - past[place])
     for cell in range(len(evidence)):
-        evidence[cell] = 0
-    for polarity in range(2):
-        for cell in range(len(evidence)):
-            halves[polarity, cell] = 0
+        evidence[cell] = halves[cell] = 0

@@ -65,6 +65,7 @@ class BackgroundGate:
         is_young = params.surroundings and background.age_s < _YOUNG_S
         cells, off_rate, on_rate = _significant_cells(
             (tally.records, tally.spans, self._blank),
+            background.has_news,
             tuple(background.maps),
             self._plain_grid,
             seconds,
@@ -80,6 +81,7 @@ class BackgroundGate:
 @kernel
 def _significant_cells(
     grids: tuple[np.ndarray, np.ndarray, np.ndarray],
+    has_news: bool,
     plain_maps: tuple[np.ndarray, ...],
     plain_grid: tuple[int, ...],
     seconds: float,
@@ -91,8 +93,12 @@ def _significant_cells(
 
     `floor` and the cap are rates, as in `Maps`. The cap is negative where the surroundings do not count.
     """
-    (records, spans, halves), maps, grid = grids, Maps(*plain_maps), Grid(*plain_grid)
-    busy_cells, level = count_rows(records, spans, halves, maps.new_halves, grid)
+    (records, spans, blank), maps, grid = grids, Maps(*plain_maps), Grid(*plain_grid)
+    halves = blank if has_news else maps.new_halves  # a long window is all the news, and needs no second grid
+    busy_cells, level = count_rows(records, spans, halves, grid)
+    for row in range(grid.rows * has_news):
+        for cell in range(row * grid.columns + spans[row].first, row * grid.columns + spans[row].stop):
+            maps.new_halves[index(cell)] += blank[index(cell)]
     numbers, counts = outstanding(halves, spans, busy_cells, level, grid)
     count, off_rate, on_rate = len(numbers), level[0] / seconds, level[1] / seconds
     # Gathered into rows first, so that the test runs in vector registers.
@@ -109,6 +115,8 @@ def _significant_cells(
         total[i], evidence[i] = _test(own[i], counts[i], usual, past, length, least)
     cells, kept, row = empty(count, CELL), 0, 0
     for i in range(count):
+        if total[i] + evidence[i] == 0:
+            continue
         cell = numbers[i]
         while cell >= (row + 1) * grid.columns:
             row += 1
@@ -125,7 +133,8 @@ def _significant_cells(
         kept += evidence[i] > 0
     for row in range(grid.rows):
         clear_span(records, spans, row, grid)
-        clear_span(halves, spans, row, grid)
+        if has_news:
+            clear_span(blank, spans, row, grid)
         spans[row].first = spans[row].stop = 0
     return cells[:kept], off_rate if busy_cells else -1.0, on_rate
 
@@ -169,12 +178,12 @@ def _surroundings(
     halves: np.ndarray, column: int, row: int, grid: Grid, seconds: float
 ) -> tuple[float, float]:
     """The mean rates of the eight neighbourhoods at a distance of BORDER cells."""
-    off = on = 0.0
+    off = on = 0
     for down in range(-BORDER, BORDER + 1, BORDER):
         for across in range(-BORDER, BORDER + 1, BORDER):
             if down or across:
                 for near_row in range(max(row + down - 1, 0), min(row + down + 2, grid.rows)):
                     for near in range(max(column + across - 1, 0), min(column + across + 2, grid.columns)):
-                        off += halves[0, np.uint32(near_row * grid.columns + near)]
-                        on += halves[1, np.uint32(near_row * grid.columns + near)]
+                        both = halves[index(near_row * grid.columns + near)]
+                        off, on = off + (both & 0xFFFF), on + (both >> 16)
     return off / 16 / seconds, on / 16 / seconds

@@ -1,7 +1,6 @@
 """The gate's first look at a window: the level of the whole view, and the few cells that stand out from it.
 
-It goes row by row in vector registers, and only where events came. `halves` holds a cell's
-`halves_by_polarity`, OFF in the low 16 bits and ON in the high ones, so that one sum serves both.
+It goes row by row in vector registers, and only where events came. `halves` is a grid of `packed_halves`.
 """
 
 from __future__ import annotations
@@ -10,7 +9,7 @@ import math
 
 import numpy as np
 
-from spef_emcc_ros.core.cells import BORDER, Grid, halves_by_polarity
+from spef_emcc_ros.core.cells import BORDER, Grid, packed_halves
 from spef_emcc_ros.core.jit import index
 from spef_emcc_ros.core.jit_arrays import empty, zeros
 from spef_emcc_ros.core.jit_inner import inner
@@ -23,9 +22,9 @@ _MAX_SWARM_CELLS = 0.45
 
 @inner
 def count_rows(
-    records: np.ndarray, spans: np.ndarray, halves: np.ndarray, news: np.ndarray, grid: Grid
+    records: np.ndarray, spans: np.ndarray, halves: np.ndarray, grid: Grid
 ) -> tuple[int, np.ndarray]:
-    """Fill `halves`, and add them to `news`. Returns the cells with events, and the whole view's count."""
+    """Fill `halves`. Returns the cells with events, and the whole view's count."""
     rows, columns, count = grid.rows - 2 * BORDER, grid.columns - 2 * BORDER, 0
     sums = zeros((3, _BLOCKS_ACROSS * _BLOCKS_ACROSS), np.float64)  # halves of each polarity, and cells
     for row in range(BORDER, BORDER + rows):
@@ -34,11 +33,7 @@ def count_rows(
         if first == stop:
             continue
         for cell in range(first, stop):
-            off, on = halves_by_polarity(records[index(cell)])
-            halves[index(cell)] = off | on << 16
-        for cell in range(first, stop):
-            news[0, index(cell)] += np.float32(np.int32(halves[index(cell)] & 0xFFFF))
-            news[1, index(cell)] += np.float32(np.int32(halves[index(cell)] >> 16))
+            halves[index(cell)] = packed_halves(records[index(cell)])
         block = (row - BORDER) * _BLOCKS_ACROSS // rows * _BLOCKS_ACROSS
         for across in range(_BLOCKS_ACROSS):
             end = min(start + BORDER + (across + 1) * columns // _BLOCKS_ACROSS, stop)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from spef_emcc_ros.core.cells import BORDER, Grid, halves_by_polarity
+from spef_emcc_ros.core.cells import BORDER, Grid, packed_halves
 from spef_emcc_ros.core.flow import spread_of
-from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.jit import index, kernel
 from spef_emcc_ros.core.jit_arrays import empty, zeros
 
 _TILES_ACROSS = 8
@@ -22,7 +22,7 @@ class ViewWatch:
         self._grid, self._unseen_s, self.share = grid, _LOOK_S, 0.0
 
     def look(self, halves: np.ndarray, seconds: float) -> None:
-        """`halves` are all cells' `halves_by_polarity`, summed over `seconds`."""
+        """`halves` are all cells' `packed_halves`, summed over `seconds`."""
         self._unseen_s += seconds
         if self._unseen_s >= _LOOK_S:
             tiles = _tiles_with_edges(halves, self._grid)
@@ -40,10 +40,9 @@ class ViewWatch:
 
 @kernel
 def _halves_of(records: np.ndarray) -> np.ndarray:
-    halves = empty((2, len(records)), np.float32)
+    halves = empty(len(records), np.uint32)
     for i in range(len(records)):
-        off, on = halves_by_polarity(records[i])
-        halves[0, i], halves[1, i] = np.int32(off), np.int32(on)
+        halves[i] = packed_halves(records[i])
     return halves
 
 
@@ -59,7 +58,7 @@ def _tiles_with_edges(halves: np.ndarray, grid: Grid) -> np.ndarray:
         for row in range(down * rows // _TILES_ACROSS, (down + 1) * rows // _TILES_ACROSS, 2):
             first = (row + BORDER) * grid.columns + BORDER
             for cell in range(first + left, first + right):
-                off, on = 0.5 * halves[0, np.uint32(cell)], 0.5 * halves[1, np.uint32(cell)]
+                off, on = 0.5 * (halves[index(cell)] & 0xFFFF), 0.5 * (halves[index(cell)] >> 16)
                 cells, pixels, excess = cells + 1, pixels + on + off, excess + on - off
                 alike, pairs = alike + (on - off) * (on - off) - on - off, pairs + (on + off) * (on + off - 1)
         bias = excess / pixels

@@ -20,7 +20,7 @@ from spef_emcc_ros.core.window import Window
 class SceneMemory:
     def __init__(self, width: int, height: int) -> None:
         self._grid = grid_over(width, height)
-        self._plain_grid, self._blank = tuple(self._grid), np.zeros(self._grid.size, np.uint32)
+        self._plain_grid, self._blank = tuple(self._grid), np.zeros(self._grid.size, np.uint8)
         self._is_new = False
         self.forget()
 
