@@ -20,7 +20,7 @@ from spef_emcc_ros.codecs.packetiser import payloads
 from spef_emcc_ros.codecs.packets import ENCODINGS, PacketDecoder
 from spef_emcc_ros.codecs.point_cloud import cloud_events
 from spef_emcc_ros.config_files import load_params
-from spef_emcc_ros.core.events import check_on_sensor
+from spef_emcc_ros.core.event_kernels import check_on_sensor
 from spef_emcc_ros.core.jit import kernel
 from spef_emcc_ros.recordings.datasets.labels import read_labels
 from spef_emcc_ros.recordings.formats.gyroscope_text import gyro_samples

@@ -41,6 +41,7 @@ def test_info_loads_and_compiles_only_what_the_format_needs(tmp_path):
     modules, said = started("info", tmp_path / "events.npz", **cache)
     assert not modules & {
         "h5py",
+        "numba",
         "rosbags",
         "tqdm",
         "spef_emcc_ros.core.detector",

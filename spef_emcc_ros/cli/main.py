@@ -14,6 +14,7 @@ from collections.abc import Sequence
 from types import ModuleType
 
 from spef_emcc_ros.cli import arguments as declared
+from spef_emcc_ros.core.compile_notice import compile_notice
 
 COMMANDS = {
     "detect": "find moving objects in a recording",
@@ -47,8 +48,6 @@ def main(argv: Sequence[str] | None = None) -> int:
             add_arguments = getattr(declared, name, None) or _command(name).add_arguments
             add_arguments(parsers[arguments[0]])
         args = parser.parse_args(arguments)
-        from spef_emcc_ros.compile_notice import compile_notice
-
         with warnings.catch_warnings(), compile_notice():
             warnings.showwarning = _show_warning
             return _command(args.command.replace("-", "_")).run(args) or 0

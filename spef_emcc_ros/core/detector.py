@@ -7,7 +7,8 @@ from __future__ import annotations
 
 from spef_emcc_ros.core.camera import GyroSample, Lens
 from spef_emcc_ros.core.emcc.emcc import Emcc
-from spef_emcc_ros.core.events import Events, check_on_sensor, check_sensor_size
+from spef_emcc_ros.core.event_kernels import check_on_sensor
+from spef_emcc_ros.core.events import Events, check_sensor_size
 from spef_emcc_ros.core.motion.ego_motion import EgoMotion
 from spef_emcc_ros.core.params import Params
 from spef_emcc_ros.core.spef.spef import Spef

@@ -14,6 +14,8 @@ from typing import Any
 from numba.core import caching
 from numba.core.compiler_lock import global_compiler_lock
 
+from spef_emcc_ros.core.compile_notice import tell_of_compiling
+
 # The last two come from the index of another release, which names classes that are gone.
 _UNREADABLE = OSError, EOFError, pickle.UnpicklingError, AttributeError, ImportError
 _PATIENCE_S, _POLL_S = 30.0, 0.02  # the other process may have been stopped
@@ -57,6 +59,7 @@ def _may_compile() -> bool:
 def _miss() -> Any:
     if not _may_compile():
         raise _NotCachedError
+    tell_of_compiling()
 
 
 @functools.cache
@@ -107,6 +110,7 @@ def _wait_for_lock(file: Any) -> None:
     while time.monotonic() < deadline:
         with contextlib.suppress(BlockingIOError):
             return fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        tell_of_compiling()
         time.sleep(_POLL_S)
 
 

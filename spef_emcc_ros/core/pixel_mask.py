@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from spef_emcc_ros.core.events import Events, gather
+from spef_emcc_ros.core.event_kernels import gather
+from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.jit import kernel
 from spef_emcc_ros.core.params import SpefParams
 from spef_emcc_ros.core.regions import flagged_indices, new_flags

@@ -13,7 +13,8 @@ from spef_emcc_ros.core.clusters import CLUSTER, EXPECTED, MAX_LAMP_CONTRAST, Vi
 from spef_emcc_ros.core.emcc.grouping import GapGrouping, Parts
 from spef_emcc_ros.core.emcc.morton import MortonClusterer
 from spef_emcc_ros.core.emcc.proposals import merge_dense_proposals, percentile_bounds
-from spef_emcc_ros.core.events import Events, check_on_sensor, check_sensor_size
+from spef_emcc_ros.core.event_kernels import check_on_sensor
+from spef_emcc_ros.core.events import Events, check_sensor_size
 from spef_emcc_ros.core.params import EmccParams
 from spef_emcc_ros.core.tally import cells_of
 

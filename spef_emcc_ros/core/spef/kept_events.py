@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from spef_emcc_ros.core.cells import Grid, fired_places, locate_places, number_of
-from spef_emcc_ros.core.events import Events, gather, trusted_events
+from spef_emcc_ros.core.event_kernels import gather
+from spef_emcc_ros.core.events import Events, trusted_events
 from spef_emcc_ros.core.jit import count_bits, kernel
 from spef_emcc_ros.core.jit_arrays import empty, zeros
 from spef_emcc_ros.core.pixel_mask import PixelMask

@@ -7,7 +7,8 @@ from collections import deque
 
 import numpy as np
 
-from spef_emcc_ros.core.events import Events, check_on_sensor, check_sensor_size, copy_of, gather
+from spef_emcc_ros.core.event_kernels import check_on_sensor, gather
+from spef_emcc_ros.core.events import Events, check_sensor_size, copy_of
 from spef_emcc_ros.core.flow import are_on_movers
 from spef_emcc_ros.core.params import SpefParams
 from spef_emcc_ros.core.pixel_mask import PixelMask
