@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import contextlib
 import gc
+import json
 import os
 import subprocess
 import sys
@@ -14,24 +15,29 @@ from collections.abc import Iterator
 
 from spef_emcc_ros.core.jit_cache import can_store_kernels, runs_from_cache
 from spef_emcc_ros.core.params import Params
-from spef_emcc_ros.core.warm_up import compile_last_stages
+from spef_emcc_ros.core.warm_up import compile_kernels, compile_last_stages
 
 
 @contextlib.contextmanager
 def head_start(params: Params) -> Iterator[None]:
     """Costs nothing once the cache is full."""
-    is_of_use = params.tracker.enabled and params.emcc.grouping == "gaps" and (os.cpu_count() or 1) > 1
-    if not is_of_use or not can_store_kernels() or runs_from_cache(compile_last_stages):
+    if os.cpu_count() == 1 or not can_store_kernels() or runs_from_cache(lambda: compile_last_stages(params)):
         yield
         return
-    null = subprocess.DEVNULL
-    with subprocess.Popen([sys.executable, "-m", __name__], stdin=null, stdout=null, stderr=null) as process:
+    null, command = subprocess.DEVNULL, [sys.executable, "-m", __name__, json.dumps(params.as_dict())]
+    with subprocess.Popen(command, stdin=null, stdout=null, stderr=null) as process:
         try:
             yield
         finally:
             process.kill()
 
 
-if __name__ == "__main__":
+def _help(params: Params) -> None:
     gc.disable()
-    compile_last_stages()
+    compile_last_stages(params)
+    if params.motion.enabled:  # the other is still at that stage
+        compile_kernels(params.updated({"motion.enabled": False}))
+
+
+if __name__ == "__main__":
+    _help(Params().updated(json.loads(sys.argv[1])))

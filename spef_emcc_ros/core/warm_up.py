@@ -6,8 +6,9 @@ import numpy as np
 
 from spef_emcc_ros.core.camera import GyroSample, Lens
 from spef_emcc_ros.core.cells import CELL
-from spef_emcc_ros.core.clusters import EXPECTED, View
+from spef_emcc_ros.core.clusters import CLUSTER, EXPECTED, View
 from spef_emcc_ros.core.detector import BoxFinder, Detector
+from spef_emcc_ros.core.emcc.emcc import Emcc
 from spef_emcc_ros.core.emcc.grouping import GapGrouping
 from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.params import Params
@@ -37,23 +38,29 @@ def compile_kernels(params: Params | None = None) -> None:
     if params is None:
         for variant in _VARIANTS:
             _exercise(Params().updated(variant))
-        return
-    usual = Params().as_dict()
-    is_masked = any(params.spef.roi + params.spef.mask)
-    _exercise(
-        params.updated(
-            {**{name: usual[name] for name in _HARMLESS}, "spef.mask": [0, 0, *[int(is_masked)] * 2]}
-        )
-    )
+    else:
+        _exercise(_with_usual_values(params))
 
 
-def compile_last_stages() -> None:
+def compile_last_stages(params: Params) -> None:
     """The grouping and the tracker, which are half of the work, for a process that helps another."""
-    params = Params().updated(_GAPS)
-    tracker = Tracker(_WIDTH, _HEIGHT, params)
-    grouping = GapGrouping(_WIDTH, _HEIGHT, params.emcc)
-    tracker.expect(1.0)
-    tracker.update(grouping.clusters(View(np.zeros(0, CELL), 0), np.zeros(0, EXPECTED)))
+    params = _with_usual_values(params)
+    if params.emcc.grouping == "gaps":
+        grouping = GapGrouping(_WIDTH, _HEIGHT, params.emcc)
+        grouping.clusters(View(np.zeros(0, CELL), 0), np.zeros(0, EXPECTED))
+    else:
+        Emcc(_WIDTH, _HEIGHT, params.emcc)._boxes(_scene(pans=False)[:3000], None)
+    if params.tracker.enabled:
+        tracker = Tracker(_WIDTH, _HEIGHT, params)
+        tracker.expect(1.0)
+        tracker.update(np.zeros(0, CLUSTER))
+
+
+def _with_usual_values(params: Params) -> Params:
+    usual, is_masked = Params().as_dict(), any(params.spef.roi + params.spef.mask)
+    return params.updated(
+        {**{name: usual[name] for name in _HARMLESS}, "spef.mask": [0, 0, *[int(is_masked)] * 2]}
+    )
 
 
 def _exercise(params: Params) -> None:
