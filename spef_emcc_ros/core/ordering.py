@@ -41,11 +41,18 @@ def group_starts(keys: np.ndarray, key_count: int) -> np.ndarray:
 @inner
 def counting_order(keys: np.ndarray, key_count: int) -> np.ndarray:
     """A stable argsort of keys in [0, key_count)."""
-    free = group_starts(keys, key_count)
+    return order_within(keys, group_starts(keys, key_count))
+
+
+@inner
+def order_within(keys: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """The same, given their `group_starts`, which it leaves as they were."""
     order = empty(len(keys), np.uint32)
     for i in range(len(keys)):
-        order[free[keys[i]]] = i
-        free[keys[i]] += 1
+        order[starts[keys[i]]] = i
+        starts[keys[i]] += 1
+    for i in range(len(keys)):
+        starts[keys[i]] -= 1
     return order
 
 

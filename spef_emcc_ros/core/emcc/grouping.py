@@ -81,6 +81,8 @@ def _clusters(
     parts = measure_parts(cells, labels, claimants, grid.side)
     parent = link_parts(cells, labels, parts, expected, grid, reach)
     clusters = describe(cells, labels, parts, parent, grid.side, start_us, rules)
+    if len(clusters) < 2:
+        return clusters
     boxes, odds = empty((len(clusters), 4), np.int64), empty(len(clusters), np.float64)
     for i in range(len(clusters)):
         box = clusters[i]

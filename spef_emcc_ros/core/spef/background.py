@@ -88,7 +88,9 @@ def _learn(maps: Maps, columns: int, to_rate: float, ceiling: np.ndarray, rates:
     usual, past, glare, foreground, halves, evidence = maps
     tiny = np.float32(1e-9)  # keeps a silent cell from decaying into subnormal numbers, which are slow
     fast, slow, recent = np.float32(rates.usual), np.float32(rates.foreground), np.float32(rates.past)
-    now, strips, end = empty(_STRETCH, np.float32), empty(_STRETCH + 2, np.float32), len(glare) - columns - 1
+    glare_kept, off_weight = np.float32(1 - rates.glare), np.float32(-GLARE_OFF_WEIGHT * rates.glare)
+    now, strips = empty((2, _STRETCH), np.float32), empty(_STRETCH + 2, np.uint32)
+    scale, end = np.float32(to_rate), len(glare) - columns - 1
     for first in range(columns + 1, end, _STRETCH):
         count = min(_STRETCH, end - first)
         # An object stays foreground through a weak window, or each one would teach the gate to miss the next.
@@ -96,23 +98,24 @@ def _learn(maps: Maps, columns: int, to_rate: float, ceiling: np.ndarray, rates:
             near = max(evidence[index(cell - 1)], evidence[index(cell)], evidence[index(cell + 1)], tiny)
             near = max(evidence[index(cell - columns)], evidence[index(cell + columns)], near, tiny)
             foreground[index(cell)] = max(near, foreground[index(cell)] * np.float32(rates.fading))
+        for i in range(count + 2):
+            cell = first + i - 1
+            strips[i] = halves[index(cell - columns)] + halves[index(cell)] + halves[index(cell + columns)]
+        for i in range(count):
+            left, middle, right = strips[i], strips[index(i + 1)], strips[index(i + 2)]
+            off = np.float32(np.int32((left & 0xFFFF) + (middle & 0xFFFF) + (right & 0xFFFF))) * scale + tiny
+            on = np.float32(np.int32((left >> 16) + (middle >> 16) + (right >> 16))) * scale + tiny
+            now[0, i], now[1, i] = off, on
+        for i in range(count):
+            faded = glare_kept * glare[index(first + i)] + off_weight * now[0, i]
+            glare[index(first + i)] = faded + np.float32(rates.glare) * now[1, i]
         for polarity in range(2):
-            top, kept = np.float32(ceiling[polarity]), np.float32(1 if polarity else 1 - rates.glare)
-            weight = np.float32(rates.glare * (1 if polarity else -GLARE_OFF_WEIGHT))
-            for i in range(count + 2):
-                cell = first + i - 1
-                both = halves[index(cell - columns)] + halves[index(cell)] + halves[index(cell + columns)]
-                strips[i] = np.int32(np.uint32(both) >> np.uint32(16 * polarity) & 0xFFFF)
+            top = np.float32(ceiling[polarity])
             for i in range(count):
-                now[i] = (strips[i] + strips[index(i + 1)] + strips[index(i + 2)]) * np.float32(
-                    to_rate
-                ) + tiny
-                glare[index(first + i)] = kept * glare[index(first + i)] + weight * now[i]
-            for i in range(count):
-                place = index(polarity), index(first + i)
+                place, rate = (index(polarity), index(first + i)), now[index(polarity), i]
                 is_foreground = foreground[index(first + i)] >= np.float32(_FOREGROUND_EVIDENCE)
-                target = min(now[i], top) if is_foreground else now[i]
+                target = min(rate, top) if is_foreground else rate
                 usual[place] += (slow if is_foreground else fast) * (target - usual[place])
-                past[place] += recent * (now[i] - past[place])
+                past[place] += recent * (rate - past[place])
     for cell in range(len(evidence)):
         evidence[cell] = halves[cell] = 0

@@ -112,15 +112,16 @@ class Spef:
         self._is_streaming = None
 
     def _pass_gate(self, raw: RawWindow) -> Window:
-        events, gate, cells, indices = raw.events, self._gate, None, None
+        (start_us, end_us, events, is_ours, flow, movers), gate = raw, self._gate
+        count, cells, indices = len(events.t), None, None
         if not isinstance(gate, BackgroundGate):
             indices = self._chosen_events(raw, gate)
             kept = gather(events, indices)
         else:
-            cells = gate.decide((raw.t_end_us - raw.t_start_us) / 1e6, raw.movers)
+            cells = gate.decide((end_us - start_us) / 1e6, movers)
             if not self.keep_input:
-                ours = events if raw.is_ours else copy_of(events)
-                kept = self._defer(DeferredEvents(ours, self._mask, cells, gate.grid), len(events))
+                ours = events if is_ours else copy_of(events)
+                kept = self._defer(DeferredEvents(ours, self._mask, cells, gate.grid), count)
             else:
                 indices, evidence = kept_indices(events, self._mask, cells, gate.grid)
                 kept = gather(events, indices, evidence)
@@ -128,9 +129,9 @@ class Spef:
                 cells = None  # EMCC needs cells of its own size
         everything = accepted = None
         if self.keep_input:
-            everything, accepted = copy_of(events), np.zeros(len(events), bool)
+            everything, accepted = copy_of(events), np.zeros(count, bool)
             accepted[indices] = True
-        return Window(raw.t_start_us, raw.t_end_us, kept, len(events), everything, accepted, raw.flow, cells)
+        return Window(start_us, end_us, kept, count, everything, accepted, flow, cells)
 
     def _chosen_events(self, raw: RawWindow, gate: RankGate | None) -> np.ndarray:
         events, eligible = raw.events, None

@@ -10,7 +10,7 @@ import numpy as np
 from spef_emcc_ros.core.beat import BEAT_S
 from spef_emcc_ros.core.jit_arrays import empty
 from spef_emcc_ros.core.jit_inner import inner
-from spef_emcc_ros.core.ordering import counting_order, group_starts
+from spef_emcc_ros.core.ordering import group_starts, order_within
 
 _BUCKET_PX = 32
 _MAX_MISSED_BEATS = 9  # the search widens until then
@@ -30,7 +30,8 @@ def candidate_pairs(
         box = clusters[j]
         x, y = (box.left + box.right) / 2, (box.top + box.bottom) / 2
         buckets[j] = _bucket(y, rows) * columns + _bucket(x, columns)
-    starts, order = group_starts(buckets, rows * columns), counting_order(buckets, rows * columns)
+    starts = group_starts(buckets, rows * columns)
+    order = order_within(buckets, starts)
     pairs = empty((_MAX_PAIRS_EACH * len(tracks), 2), np.int64)
     costs, count = empty(len(pairs), np.float64), 0
     for i in range(len(tracks)):
