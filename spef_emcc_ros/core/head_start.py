@@ -15,7 +15,7 @@ from collections.abc import Iterator
 
 from spef_emcc_ros.core.jit_cache import can_store_kernels, runs_from_cache
 from spef_emcc_ros.core.params import Params
-from spef_emcc_ros.core.warm_up import compile_kernels, compile_last_stages
+from spef_emcc_ros.core.warm_up import compile_kernels, compile_last_stages, with_usual_values
 
 
 @contextlib.contextmanager
@@ -24,7 +24,8 @@ def head_start(params: Params) -> Iterator[None]:
     if os.cpu_count() == 1 or not can_store_kernels() or runs_from_cache(lambda: compile_last_stages(params)):
         yield
         return
-    null, command = subprocess.DEVNULL, [sys.executable, "-m", __name__, json.dumps(params.as_dict())]
+    command = [sys.executable, "-m", __name__, json.dumps(with_usual_values(params).as_dict())]
+    null = subprocess.DEVNULL
     with subprocess.Popen(command, stdin=null, stdout=null, stderr=null) as process:
         try:
             yield

@@ -24,6 +24,7 @@ _VARIANTS: tuple[dict[str, object], ...] = (
     {"emcc.morton_bits": 10, "spef.counter_mode": "probabilistic"},
     {"spef.enabled": False, "emcc.grouping": "gaps"},
     {**_GAPS, "motion.enabled": True},
+    {"motion.enabled": True},
 )
 # Values that might leave a stage without work, or need a library. None of them chooses a kernel.
 _HARMLESS = (
@@ -39,12 +40,12 @@ def compile_kernels(params: Params | None = None) -> None:
         for variant in _VARIANTS:
             _exercise(Params().updated(variant))
     else:
-        _exercise(_with_usual_values(params))
+        _exercise(with_usual_values(params))
 
 
 def compile_last_stages(params: Params) -> None:
     """The grouping and the tracker, which are half of the work, for a process that helps another."""
-    params = _with_usual_values(params)
+    params = with_usual_values(params)
     if params.emcc.grouping == "gaps":
         grouping = GapGrouping(_WIDTH, _HEIGHT, params.emcc)
         grouping.clusters(View(np.zeros(0, CELL), 0), np.zeros(0, EXPECTED))
@@ -56,7 +57,7 @@ def compile_last_stages(params: Params) -> None:
         tracker.update(np.zeros(0, CLUSTER))
 
 
-def _with_usual_values(params: Params) -> Params:
+def with_usual_values(params: Params) -> Params:
     usual, is_masked = Params().as_dict(), any(params.spef.roi + params.spef.mask)
     return params.updated(
         {**{name: usual[name] for name in _HARMLESS}, "spef.mask": [0, 0, *[int(is_masked)] * 2]}

@@ -53,6 +53,18 @@ def test_no_kernel_is_left_to_compile_once_the_nodes_listen():
     assert result.stdout == "True []\n"
 
 
+def test_the_warm_up_reaches_every_kernel_of_the_core():
+    script = """
+import gc
+from numba.core.registry import CPUDispatcher
+from spef_emcc_ros.core.warm_up import compile_kernels
+compile_kernels()
+kernels = [k for k in gc.get_objects() if type(k) is CPUDispatcher and k.__module__.startswith("spef_emcc")]
+print(len(kernels) > 30, sorted(kernel.__name__ for kernel in kernels if not kernel.signatures))
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "True []\n"
+
+
 def test_a_change_waits_for_kernels_that_another_process_compiles(graph, tmp_path, monkeypatch):
     """With a copy of the cache that lacks one kernel, which `paper` does not need."""
     copy = tmp_path / "spef_emcc_ros"
