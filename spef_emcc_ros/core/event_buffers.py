@@ -20,6 +20,9 @@ class EventBuffers:
     def __init__(self) -> None:
         self._lent: deque[tuple[np.ndarray, weakref.ref[np.ndarray]]] = deque(maxlen=_KEPT_BUFFERS)
 
+    def __reduce__(self) -> tuple[type[EventBuffers], tuple[()]]:
+        return EventBuffers, ()  # weak references cannot be pickled
+
     def lend(self, capacity: int) -> Events:
         memory = self._take_returned(_EVENT_BYTES * capacity)
         # Through a memoryview, so that every view keeps `loan` alive, and not only `memory`.

@@ -1,5 +1,8 @@
+import pickle
+
 import numpy as np
 
+from spef_emcc_ros import Events, Spef, load_preset
 from spef_emcc_ros.core.event_buffers import EventBuffers
 
 
@@ -26,3 +29,10 @@ def test_the_columns_do_not_overlap_and_suit_the_kernels():
         column[:] = value
     assert [column.tolist() for column in columns] == [[value] * 1001 for value in range(4)]
     assert all(column.flags.carray for column in columns)
+
+
+def test_the_papers_filter_can_be_pickled_in_the_middle_of_a_window():
+    spef = Spef(64, 48, load_preset("paper").spef)
+    spef.push(Events(np.arange(900) % 7, np.arange(900) % 5, np.arange(900), np.ones(900)))
+    (copied,), (own,) = pickle.loads(pickle.dumps(spef)).flush(), spef.flush()
+    assert (copied.input_count, copied.events) == (900, own.events)
