@@ -1,3 +1,6 @@
+import signal
+import time
+
 import numpy as np
 import pytest
 from event_camera_msgs.msg import EventPacket
@@ -12,8 +15,15 @@ from spef_emcc_ros.recordings.simulation import demo_scene
 
 def test_the_labels_have_the_stamps_of_the_detections_and_the_clock_spans_them(graph):
     inbox, truth, clock = Inbox(graph), Inbox(graph, topic="ground_truth"), Inbox(graph, Clock, "/clock")
-    start(graph, COMPOSED, use_sim_time=True)
     player = graph.start("player_node", {"publish_clock": True, "rate": 4})
+    # It plays once the detector listens, so both must have found our inboxes by then.
+    graph.wait_for(lambda: graph.node.count_publishers("/clock"), "the player")
+    time.sleep(1.0)
+    player.send_signal(signal.SIGSTOP)
+    try:
+        start(graph, COMPOSED, use_sim_time=True)
+    finally:
+        player.send_signal(signal.SIGCONT)
     graph.wait_for(
         lambda: player.poll() == 0 and inbox and truth and inbox[-1].header == truth[-1].header, "the end", 60
     )
