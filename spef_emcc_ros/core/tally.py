@@ -30,16 +30,12 @@ class Tally:
         for array in (self.records, self.spans):
             array.view(np.uint8).fill(0)  # bytes are quicker
 
-    def take(self) -> np.ndarray:
-        """Move all cells out. Their evidence is the number of their places."""
-        return _take(self.records, self.spans, Grid(*self._grid))
-
 
 def cells_of(events: Events, grid: Grid) -> np.ndarray:
     """For events that come without their cells: from another node, or another filter."""
     tally = Tally(grid)
     tally.add(events)
-    cells = tally.take()
+    cells = _list_cells(tally.records, tally.spans, grid)
     if events.evidence is None:
         cells["evidence"] *= _PLAIN_EVIDENCE
         return cells
@@ -84,7 +80,8 @@ def _add(
 
 
 @kernel
-def _take(records: np.ndarray, spans: np.ndarray, grid: Grid) -> np.ndarray:
+def _list_cells(records: np.ndarray, spans: np.ndarray, grid: Grid) -> np.ndarray:
+    """Their evidence is the number of their places."""
     count = 0
     for row in range(grid.rows):
         for cell in range(row * grid.columns + spans[row].first, row * grid.columns + spans[row].stop):
@@ -95,8 +92,6 @@ def _take(records: np.ndarray, spans: np.ndarray, grid: Grid) -> np.ndarray:
             record = records[index(row * grid.columns + column)]
             set_cell(cells[count], column, row, record, count_places(record))
             count += record != 0
-        clear_span(records, spans, row, grid)
-        spans[row].first = spans[row].stop = 0
     return cells[:count]
 
 

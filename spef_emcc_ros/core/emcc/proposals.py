@@ -17,6 +17,7 @@ from spef_emcc_ros.core.ordering import (
     find_root,
     group_starts,
     number_sets,
+    order_within,
     percentile_of_sorted,
     unite,
 )
@@ -97,7 +98,8 @@ def _link_centres(centres: np.ndarray, distance: float) -> np.ndarray:
     cells = empty(count, np.uint32)
     for i in range(count):
         cells[i] = int(centres[i, 1] / side) * columns + int(centres[i, 0] / side)
-    starts, order = group_starts(cells, rows * columns), counting_order(cells, rows * columns)
+    starts = group_starts(cells, rows * columns)
+    order = order_within(cells, starts)
     if cells_are_linked:
         for i in range(count):
             parent[i] = order[starts[cells[i]]]
