@@ -57,8 +57,8 @@ class Denoiser(Spef):
     def push(self, events: Events) -> list[Window]:
         windows = super().push(events)
         # Not with a packet that closed a window, whose boxes are being waited for.
-        if self.ego_motion is not None and not windows and len((raw := self._cutter.open_window).events):
-            self.ego_motion.expose(raw, self._mask)
+        if self.ego_motion is not None and not windows:
+            self.ego_motion.catch_up(self._cutter.open_window, self._mask)
         return windows
 
     def _filter(self, raw: RawWindow) -> Window:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -31,25 +30,49 @@ class Fit(NamedTuple):
     quality: float
 
 
-def align(
-    before: Frame, after: Frame, guesses: Sequence[np.ndarray], prior: np.ndarray, bend: np.ndarray
-) -> Fit:
+class Alignment:
     """`prior` is each patch's chance to show the still scene. `bend` is a known flow to add there."""
-    energy = blur(blur(quarter(after.coarse[0] ** 2 + after.coarse[1] ** 2), 1 / 3), 1 / 3)
-    votes, columns = prior * _BUSY_ENERGY / (energy + _BUSY_ENERGY), after.fine.shape[2]
-    best_quality, best = -1.0, guesses[0]
-    for number, flow in enumerate(guesses):
-        if any(np.abs(flow - other).max() * columns / 2 < _SAME_GUESS_SQUARES for other in guesses[:number]):
-            continue
+
+    def __init__(self, before: Frame, after: Frame, prior: np.ndarray, bend: np.ndarray) -> None:
+        self.before, self.after, self._prior, self._bend = before, after, prior, bend
+        energy = blur(blur(quarter(after.coarse[0] ** 2 + after.coarse[1] ** 2), 1 / 3), 1 / 3)
+        self._votes = prior * _BUSY_ENERGY / (energy + _BUSY_ENERGY)
+        self._guesses: list[np.ndarray] = []
+        self._best_quality, self._best_flow = -1.0, np.zeros(FLOW_TERMS)
+        self._fit: Fit | None = None
+
+    def fit(self, *guesses: np.ndarray) -> Fit:
+        """From the best of these guesses and of those given before."""
+        for guess in guesses:
+            self._try_coarsely(guess)
+        if self._fit is None:
+            flow, before, after = self._best_flow, self.before.fine, self.after.fine
+            tolerance = _TOLERANCE + _TOLERANCE_SHARE * math.hypot(flow[0], flow[3]) * after.shape[2]
+            for slack in (2, 1):
+                flow, agreement = self._refine(before, after, flow, slack * tolerance)
+            self._fit = Fit(flow, agreement, _quality(agreement, self._prior))
+        return self._fit
+
+    def _try_coarsely(self, flow: np.ndarray) -> None:
+        before, after, earlier = self.before.coarse, self.after.coarse, self._guesses
+        self._guesses = [*earlier, flow]
+        if any(np.abs(flow - other).max() * after.shape[2] < _SAME_GUESS_SQUARES for other in earlier):
+            return
         for tolerance in (1.0, 0.5):
-            flow, agreement = _refine(before.coarse, after.coarse, flow, bend, votes, tolerance)
-        quality = _quality(agreement, prior) * (1 if number else _FIRST_GUESS_BONUS)
-        if quality > best_quality:
-            best_quality, best = quality, flow
-    tolerance = _TOLERANCE + _TOLERANCE_SHARE * math.hypot(best[0], best[3]) * columns
-    for slack in (2, 1):
-        best, agreement = _refine(before.fine, after.fine, best, bend, votes, slack * tolerance)
-    return Fit(best, agreement, _quality(agreement, prior))
+            flow, agreement = self._refine(before, after, flow, tolerance)
+        quality = _quality(agreement, self._prior) * (1 if earlier else _FIRST_GUESS_BONUS)
+        if quality > self._best_quality:
+            self._best_quality, self._best_flow, self._fit = quality, flow, None
+
+    def _refine(
+        self, before: np.ndarray, after: np.ndarray, flow: np.ndarray, tolerance: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """One Gauss-Newton step, reweighted once."""
+        columns, votes = before.shape[2], self._votes
+        moved = warp(before, flow_field(flow, *votes.shape) + self._bend)
+        patches = stacked_tensors(moved, after, columns // votes.shape[1])
+        step, agreement = fitted_step(patches, votes, columns * flow, tolerance)
+        return flow + _OVERSHOOT / columns * step, agreement
 
 
 def best_shift(before: Frame, after: Frame) -> np.ndarray:
@@ -80,20 +103,4 @@ def flow_field(flow: np.ndarray, rows: int, columns: int) -> np.ndarray:
 
 def _quality(agreement: np.ndarray, prior: np.ndarray) -> float:
     """The root favours a fit that holds a little everywhere over one that holds well in one place."""
-    return float(np.sqrt(blur(agreement * prior, 0.25)).mean())
-
-
-def _refine(
-    before: np.ndarray,
-    after: np.ndarray,
-    flow: np.ndarray,
-    bend: np.ndarray,
-    votes: np.ndarray,
-    tolerance: float,
-) -> tuple[np.ndarray, np.ndarray]:
-    """One Gauss-Newton step, reweighted once."""
-    columns = before.shape[2]
-    moved = warp(before, flow_field(flow, *votes.shape) + bend)
-    patches = stacked_tensors(moved, after, columns // votes.shape[1])
-    step, agreement = fitted_step(patches, votes, columns * flow, tolerance)
-    return flow + _OVERSHOOT / columns * step, agreement
+    return float(np.sqrt(blur(agreement * prior, 0.25)).sum()) / prior.size

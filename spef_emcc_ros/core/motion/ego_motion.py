@@ -59,8 +59,14 @@ class EgoMotion:
             item.check_size(*self._size)
         self.gyro.add(item)
 
-    def expose(self, raw: RawWindow, mask: PixelMask) -> tuple[int, int]:
-        """Count what an open window has so far, or leave that to `annotate`. Returns the exposure's span."""
+    def catch_up(self, open_window: RawWindow, mask: PixelMask) -> None:
+        """For an idle moment: the work that the next `annotate` would have to start with."""
+        self._scene.catch_up()
+        if len(open_window.events):
+            self._expose(open_window, mask)
+
+    def _expose(self, raw: RawWindow, mask: PixelMask) -> tuple[int, int]:
+        """Count the window's new events. Returns the exposure's span."""
         if self._exposed is None and raw.t_start_us != self._last_end_us:
             self._forget()
         if self._span is None:
@@ -71,7 +77,7 @@ class EgoMotion:
         return self._span
 
     def annotate(self, raw: RawWindow, mask: PixelMask, stirring_share: float) -> RawWindow:
-        (start_us, end_us), window_us = self.expose(raw, mask), raw.t_end_us - raw.t_start_us
+        (start_us, end_us), window_us = self._expose(raw, mask), raw.t_end_us - raw.t_start_us
         self._last_end_us, self._exposed = raw.t_end_us, None
         if raw.t_end_us >= end_us:
             self._develop(start_us, raw.t_end_us)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,10 +20,16 @@ _LONE_RATIO, _LONE_NEIGHBOURS, _NEIGHBOUR_CAP = 2, 2, 4
 _ROOT_OFFSET, _HIGH_PASS, _NOISE_CONTRAST = 0.15, 0.8, 0.2
 
 
-class Frame(NamedTuple):
-    fine: np.ndarray
-    coarse: np.ndarray  # half the size
-    spectrum: np.ndarray  # of `coarse`
+class Frame:
+    def __init__(self, fine: np.ndarray) -> None:
+        self.fine, self.coarse = fine, coarser(fine)  # the latter is half the size
+
+    @functools.cached_property
+    def spectrum(self) -> np.ndarray:
+        """Of `coarse`."""
+        from scipy import fft  # slow to import, and no other preset needs it
+
+        return fft.rfft2(self.coarse)
 
 
 class Exposure:
@@ -53,14 +59,7 @@ def frame_of(counts: np.ndarray) -> Frame:
         root = blur(_take_root(blur(image, 0.2)), 0.15)
         _high_pass(root, enlarge(blur(quarter(root), 0.25), BLOCK), own, energy)
     fine *= enlarge(1 / np.sqrt(blur(quarter(energy), 0.25) + _NOISE_CONTRAST**2), BLOCK)
-    return frame_from(fine)
-
-
-def frame_from(fine: np.ndarray) -> Frame:
-    from scipy import fft  # slow to import, and no other preset needs it
-
-    coarse = coarser(fine)
-    return Frame(fine, coarse, fft.rfft2(coarse))
+    return Frame(fine)
 
 
 def coarser(stack: np.ndarray) -> np.ndarray:

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from spef_emcc_ros.core.flow import FLOW_TERMS
-from spef_emcc_ros.core.motion.alignment import Fit, align, best_shift
+from spef_emcc_ros.core.motion.alignment import Alignment, Fit, best_shift
 from spef_emcc_ros.core.motion.frames import Frame, frame_of
 
 _WHOLE_BONUS = 1.05
+_HELD_QUALITY = 0.9
 _NO_FLOW = np.zeros(FLOW_TERMS)
 
 
@@ -24,11 +27,17 @@ class Pair(NamedTuple):
 
 
 class SceneFlow:
-    """Whole exposures show slow motion best. Its two halves still look alike when the camera shakes."""
+    """Whole exposures show slow motion best. Its two halves still look alike when the camera shakes.
+
+    A fit of the whole ones that holds up, and beats the last exposure's halves, is given out at once. The
+    other fits then only correct the next guess, so no box waits for them.
+    """
 
     def __init__(self) -> None:
         self._last_frame: Frame | None = None
         self._flow = self._half_flow = _NO_FLOW
+        self._good_enough = 0.0
+        self._put_off: Callable[[], Pair] | None = None
 
     def follow(
         self,
@@ -39,14 +48,38 @@ class SceneFlow:
         bend: np.ndarray,
     ) -> Pair:
         """`both` is the sum of the two halves in `counts`."""
-        first, second, whole = frame_of(counts[0]), frame_of(counts[1]), frame_of(both)
+        self.catch_up()
+        last, whole = self._last_frame, frame_of(both)
+        self._last_frame, wholes = whole, Alignment(last, whole, prior, bend) if last else None
+        best_pair = functools.partial(self._best_pair, wholes, counts, prior, guess, bend)
+        if wholes and (fit := wholes.fit(self._flow)).quality > self._good_enough:
+            self._put_off = best_pair
+            return Pair(wholes.before, whole, fit, 1)
+        return best_pair()
+
+    def catch_up(self) -> None:
+        """For an idle moment: what the next `follow` would have to start with."""
+        best_pair, self._put_off = self._put_off, None
+        if best_pair:
+            best_pair()
+
+    def _best_pair(
+        self,
+        wholes: Alignment | None,
+        counts: np.ndarray,
+        prior: np.ndarray,
+        guess: np.ndarray | None,
+        bend: np.ndarray,
+    ) -> Pair:
+        first, second = frame_of(counts[0]), frame_of(counts[1])
         told = [] if guess is None else [guess / 2]
-        guesses = [*told, self._flow / 2, best_shift(first, second), _NO_FLOW]
-        pair = halves = Pair(first, second, align(first, second, guesses, prior, bend / 2), 2)
-        if (last := self._last_frame) is not None:
-            guesses = [self._flow, halves.fit.flow + self._half_flow, best_shift(last, whole)]
-            fit = align(last, whole, guesses, prior, bend)
-            if fit.quality * _WHOLE_BONUS > halves.fit.quality:
-                pair = Pair(last, whole, fit, 1)
-        self._last_frame, self._flow, self._half_flow = whole, pair.parts * pair.fit.flow, halves.fit.flow
+        guesses = *told, self._flow / 2, best_shift(first, second), _NO_FLOW
+        halves = Alignment(first, second, prior, bend / 2).fit(*guesses)
+        pair = Pair(first, second, halves, 2)
+        if wholes:
+            fit = wholes.fit(halves.flow + self._half_flow, best_shift(wholes.before, wholes.after))
+            if fit.quality * _WHOLE_BONUS > halves.quality:
+                pair = Pair(wholes.before, wholes.after, fit, 1)
+        self._flow, self._half_flow = pair.parts * pair.fit.flow, halves.flow
+        self._good_enough = max(halves.quality, _HELD_QUALITY * pair.fit.quality)
         return pair

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from spef_emcc_ros.core.motion.alignment import align, best_shift, flow_field
-from spef_emcc_ros.core.motion.frames import frame_from
+from spef_emcc_ros.core.motion.alignment import Alignment, best_shift, flow_field
+from spef_emcc_ros.core.motion.frames import Frame
 from spef_emcc_ros.core.motion.images import blur, enlarge
 from spef_emcc_ros.core.motion.matching import best_match, stacked_tensors, tensors
 from spef_emcc_ros.core.motion.mover_map import _around_sure_blocks
@@ -87,8 +87,7 @@ def test_a_flow_is_found_from_no_guess_and_despite_an_object(stack):
     flow, patches = np.array([0.05, 0.01, -0.03, -0.02, 0.03, 0.01, 0, 0]), (ROWS // 8, COLUMNS // 8)
     moved = warp(stack, flow_field(flow, ROWS, COLUMNS))
     moved[:, 20:60, 20:60] = stack[:, 20:60, 20:60]
-    before, after = frame_from(stack), frame_from(moved)
-    fit = align(
-        before, after, [best_shift(before, after)], np.ones(patches, "f4"), np.zeros((2, *patches), "f4")
-    )
+    before, after = Frame(stack), Frame(moved)
+    alignment = Alignment(before, after, np.ones(patches, "f4"), np.zeros((2, *patches), "f4"))
+    fit = alignment.fit(best_shift(before, after))
     assert np.abs(flow_field(fit.flow - flow, *patches)).mean() * COLUMNS < 0.1
