@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -66,9 +67,13 @@ def are_on_movers(movers: Movers, x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 def spread_of(weight: np.ndarray) -> float:
     """1 for weights all over the image, 0 along a line: their deviation along the narrowest axis."""
-    weight = weight / weight.sum()
-    y, x = ((np.arange(length) + 0.5) / length for length in weight.shape)
-    by_row, by_column = weight.sum(1), weight.sum(0)
-    y, x = y - by_row @ y, x - by_column @ x
-    xx, yy, xy = by_column @ (x * x), by_row @ (y * y), y @ weight @ x
+    total, *moments = (_powers(*weight.shape) @ weight.ravel()).tolist()
+    x, y, xx, yy, xy = (moment / total for moment in moments)
+    xx, yy, xy = xx - x * x, yy - y * y, xy - x * y
     return math.sqrt(12 * max((xx + yy) / 2 - math.hypot((xx - yy) / 2, xy), 0))
+
+
+@functools.lru_cache(maxsize=8)
+def _powers(rows: int, columns: int) -> np.ndarray:
+    y, x = (np.indices((rows, columns)).reshape(2, -1) + 0.5) / [[rows], [columns]]
+    return np.array([np.ones_like(x), x, y, x * x, y * y, x * y])

@@ -11,8 +11,8 @@ from spef_emcc_ros.core.flow import FLOW_TERMS, flow_at
 from spef_emcc_ros.core.jit import kernel
 from spef_emcc_ros.core.jit_arrays import empty
 from spef_emcc_ros.core.motion.frames import Frame
-from spef_emcc_ros.core.motion.images import blur, quarter
-from spef_emcc_ros.core.motion.matching import stacked_tensors
+from spef_emcc_ros.core.motion.images import blur, halve
+from spef_emcc_ros.core.motion.matching import tensors
 from spef_emcc_ros.core.motion.normal_equations import fitted_step
 from spef_emcc_ros.core.motion.warping import warp
 
@@ -35,7 +35,7 @@ class Alignment:
 
     def __init__(self, before: Frame, after: Frame, prior: np.ndarray, bend: np.ndarray) -> None:
         self.before, self.after, self._prior, self._bend = before, after, prior, bend
-        energy = blur(blur(quarter(after.coarse[0] ** 2 + after.coarse[1] ** 2), 1 / 3), 1 / 3)
+        energy = blur(halve(after.coarse[0] ** 2 + after.coarse[1] ** 2, 2), 1 / 3, 2)
         self._votes = prior * _BUSY_ENERGY / (energy + _BUSY_ENERGY)
         self._guesses: list[np.ndarray] = []
         self._best_quality, self._best_flow = -1.0, np.zeros(FLOW_TERMS)
@@ -70,7 +70,7 @@ class Alignment:
         """One Gauss-Newton step, reweighted once."""
         columns, votes = before.shape[2], self._votes
         moved = warp(before, flow_field(flow, *votes.shape) + self._bend)
-        patches = stacked_tensors(moved, after, columns // votes.shape[1])
+        patches = tensors(moved, after, columns // votes.shape[1])
         step, agreement = fitted_step(patches, votes, columns * flow, tolerance)
         return flow + _OVERSHOOT / columns * step, agreement
 

@@ -20,7 +20,7 @@ def support_of(agreement: np.ndarray, counts: np.ndarray) -> float:
     total = float(weight.sum())
     if total < 1:
         return 0.0
-    coverage = float((blur(blur(weight, 1 / 3), 1 / 3) > _COVERED).mean())
+    coverage = np.count_nonzero(blur(weight, 1 / 3, 2) > _COVERED) / weight.size
     count = float((counts * weight).sum()) / total
     return spread_of(weight) * coverage**0.3 * (1 - _DENSE_DOUBT * count / (count + _DENSE_COUNT))
 

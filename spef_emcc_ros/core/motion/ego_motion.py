@@ -10,9 +10,10 @@ from spef_emcc_ros.core.events import check_sensor_size
 from spef_emcc_ros.core.flow import FLOW_TERMS, Movers, flow_at
 from spef_emcc_ros.core.motion.alignment import flow_field
 from spef_emcc_ros.core.motion.camera_state import CameraState, support_of
-from spef_emcc_ros.core.motion.frames import BLOCK, Exposure
+from spef_emcc_ros.core.motion.exposure import BLOCK, Exposure
+from spef_emcc_ros.core.motion.frames import Frame, frame_of
 from spef_emcc_ros.core.motion.gyro_input import GyroInput
-from spef_emcc_ros.core.motion.images import halve, lengths, quarter
+from spef_emcc_ros.core.motion.images import halve, lengths
 from spef_emcc_ros.core.motion.mover_map import MoverMap
 from spef_emcc_ros.core.motion.scene_flow import SceneFlow
 from spef_emcc_ros.core.params import MotionParams
@@ -46,7 +47,7 @@ class EgoMotion:
         self._forget()
 
     def _forget(self) -> None:
-        self._exposure.take()
+        self._exposure.clear()
         self._span: tuple[int, int] | None = None
         self._scene, self._movers = SceneFlow(), MoverMap(*self._blocks, self._exposure.in_view)
         self._scores, self._flow_per_us = np.zeros(self._blocks, np.float32), np.zeros(FLOW_TERMS)
@@ -96,10 +97,10 @@ class EgoMotion:
     def _develop(self, start_us: int, end_us: int) -> None:
         counts, seconds = self._exposure.take(), (end_us - start_us) / 1e6
         guess, bend = self.gyro.flow(start_us, end_us, self._params)
-        whole, coarse_bend = counts[0] + counts[1], np.array([halve(step) for step in bend])
-        pair = self._scene.follow(counts, whole, self._movers.prior, guess, coarse_bend)
+        whole, patch_counts = _frame_and_patch_counts(counts.by_polarity())
+        pair = self._scene.follow(counts, whole, self._movers.prior, guess, halve(bend))
         flow, agreement = pair.parts * pair.fit.flow, pair.fit.agreement
-        support = support_of(agreement, halve(quarter(whole[0] + whole[1])))
+        support = support_of(agreement, patch_counts)
         steps = flow_field(flow, *self._blocks) + bend
         speed = self._speed(steps, agreement, seconds)
         lag_us = (end_us - start_us) // 2 if pair.parts == 1 else 0
@@ -125,6 +126,11 @@ class EgoMotion:
         weights = agreement + 1e-9
         widths = (halve(lengths(*steps)) * weights).sum() / weights.sum()
         return float(widths) * self._exposure.grid.columns / seconds
+
+
+def _frame_and_patch_counts(counts: np.ndarray) -> tuple[Frame, np.ndarray]:
+    off, on = halve(counts, 3)
+    return frame_of(counts), off + on
 
 
 def _to_image(padded_width: int, padded_height: int, width: int, height: int) -> np.ndarray:

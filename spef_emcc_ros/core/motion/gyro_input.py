@@ -6,7 +6,7 @@ import numpy as np
 
 from spef_emcc_ros.core.camera import GyroSample, Lens
 from spef_emcc_ros.core.cells import Grid
-from spef_emcc_ros.core.motion.frames import BLOCK
+from spef_emcc_ros.core.motion.exposure import BLOCK
 from spef_emcc_ros.core.motion.gyro_check import GyroCheck
 from spef_emcc_ros.core.motion.gyroscope import Gyroscope, TurnFlow, rotation_matrix
 from spef_emcc_ros.core.params import MotionParams

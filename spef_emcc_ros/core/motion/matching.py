@@ -3,53 +3,37 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from spef_emcc_ros.core.jit import index, kernel
-from spef_emcc_ros.core.jit_arrays import empty, zeros
+from spef_emcc_ros.core.jit_arrays import empty, reshaped, zeros
 from spef_emcc_ros.core.jit_inner import inner, unaliased
-from spef_emcc_ros.core.motion.images import blur
+from spef_emcc_ros.core.motion.images import blur_flat
 
 _STEP_PENALTY = 0.03  # for each square, so that a straight edge does not match far along itself
 
 
-class Tensors(NamedTuple):
-    """Each block's means of the products that Lucas and Kanade's equations need.
+@kernel
+def tensors(before: np.ndarray, after: np.ndarray, block: int) -> np.ndarray:
+    """Each block's means of the products that Lucas and Kanade's equations need, as a stack.
 
     They tell the step across an edge and leave that along it open, as a straight edge does.
+
+    xx, xy, yy        of the gradients
+    x_error, y_error  of a gradient and the difference between the images
+    error             of that difference with itself
+    energy            what it would be between unrelated images
     """
-
-    xx: np.ndarray  # of the gradients
-    xy: np.ndarray
-    yy: np.ndarray
-    x_error: np.ndarray  # of a gradient and the difference between the images
-    y_error: np.ndarray
-    error: np.ndarray  # of that difference with itself
-    energy: np.ndarray  # what it would be between unrelated images
-
-
-class Match(NamedTuple):
-    error_at_rest: np.ndarray
-    least_error: np.ndarray
-    squared_step: np.ndarray  # at which the error is least
-
-
-def tensors(before: np.ndarray, after: np.ndarray, block: int) -> Tensors:
-    return Tensors(*stacked_tensors(before, after, block))
-
-
-@kernel
-def stacked_tensors(before: np.ndarray, after: np.ndarray, block: int) -> np.ndarray:
     _, rows, columns = before.shape
     sums = zeros((7, rows // block, columns), np.float32)
-    a, b = before.reshape(2, rows * columns), after.reshape(2, rows * columns)
+    a, b = reshaped(before, (2, rows * columns)), reshaped(after, (2, rows * columns))
     _add_products(a, b, block, sums[0], sums[1], sums[2], sums[3], sums[4], sums[5], sums[6])
     for term in range(7):
         for y in range(rows // block):
             sums[term, y, 0] = sums[term, y, columns - 1] = 0  # their gradients ran round the edge
-    return _block_means(sums.reshape(-1), block).reshape(7, rows // block, columns // block)
+    return reshaped(_block_means(sums, block), (7, rows // block, columns // block))
 
 
 @unaliased
@@ -94,29 +78,37 @@ def _differences(a: np.ndarray, b: np.ndarray, layer: int, place: int, columns: 
 
 
 @kernel
-def best_match(before: np.ndarray, after: np.ndarray, radius: int, block: int) -> Match:
-    """Tries every whole step within `radius`, for each block together with those around it."""
-    _, rows, columns = before.shape
-    shape, sums = (rows // block, columns // block), empty((rows // block, columns), np.float32)
-    at_rest = empty(shape, np.float32)
-    least, squared_step, padded = empty(shape, np.float32), empty(shape, np.float32), _padded(before, radius)
-    flat_least, flat_step = least.reshape(-1), squared_step.reshape(-1)
-    for i in range(len(flat_least)):
-        flat_least[i] = np.inf
+def best_match(before: np.ndarray, after: np.ndarray, radius: int, block: int) -> np.ndarray:
+    """Tries every whole step within `radius`, for each block together with those around it.
+
+    Returns a stack: the error at rest, the least error, and the square of the step that has it.
+    """
+    rows, columns = before.shape[1] // block, before.shape[2] // block
+    match, sums = empty((3, rows * columns), np.float32), empty((rows, before.shape[2]), np.float32)
+    padded = _padded(before, radius)
+    for i in range(rows * columns):
+        match[1, i], match[2, i] = np.inf, 0
     for down in range(-radius, radius + 1):
         for right in range(-radius, radius + 1):
             squared = np.float32(right * right + down * down)
             if squared > radius * (radius + 1):
                 continue
             _sum_errors(padded, after, radius - right, radius - down, block, sums)
-            pooled = blur(_block_means(sums.reshape(-1), block).reshape(shape), 0.3)
-            if squared == 0:
-                at_rest = pooled
-            flat, penalty = pooled.reshape(-1), np.float32(1 + _STEP_PENALTY * math.sqrt(squared))
-            for i in range(len(flat)):
-                flat_step[i] = squared if flat[i] * penalty < flat_least[i] else flat_step[i]
-                flat_least[i] = min(flat[i] * penalty, flat_least[i])
-    return Match(at_rest, least, squared_step)
+            pooled = blur_flat(_block_means(sums, block), rows, columns, 0.3)
+            for i in range(len(pooled) * (squared == 0)):
+                match[0, i] = pooled[i]
+            _keep_least(pooled, squared, match[1], match[2])
+    return reshaped(match, (3, rows, columns))
+
+
+@unaliased
+def _keep_least(
+    errors: np.ndarray, squared: np.float32, least: np.ndarray, squared_steps: np.ndarray
+) -> None:
+    penalty = np.float32(1 + _STEP_PENALTY * math.sqrt(squared))
+    for i in range(len(errors)):
+        squared_steps[i] = squared if errors[i] * penalty < least[i] else squared_steps[i]
+        least[i] = min(errors[i] * penalty, least[i])
 
 
 @inner
@@ -156,9 +148,9 @@ def _error(padded: np.ndarray, after: np.ndarray, x: int, y: int, left: int, top
 
 
 @inner
-def _block_means(sums: np.ndarray, block: int) -> np.ndarray:
-    """`sums` are over a block's rows."""
-    scale = np.float32(1 / (block * block))
+def _block_means(column_sums: np.ndarray, block: int) -> np.ndarray:
+    """Flat. `column_sums` are over a block's rows."""
+    sums, scale = reshaped(column_sums, column_sums.size), np.float32(1 / (block * block))
     while block > 1:
         halved = empty(len(sums) >> 1, np.float32)
         for i in range(len(halved)):

@@ -1,4 +1,4 @@
-"""The least-squares step towards the flow that the patches' `Tensors` tell. Steps are in squares."""
+"""The least-squares step towards the flow that the patches' `tensors` tell. Steps are in squares."""
 
 from __future__ import annotations
 

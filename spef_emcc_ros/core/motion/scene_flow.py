@@ -10,6 +10,7 @@ import numpy as np
 
 from spef_emcc_ros.core.flow import FLOW_TERMS
 from spef_emcc_ros.core.motion.alignment import Alignment, Fit, best_shift
+from spef_emcc_ros.core.motion.exposure import Counts
 from spef_emcc_ros.core.motion.frames import Frame, frame_of
 
 _WHOLE_BONUS = 1.05
@@ -40,17 +41,12 @@ class SceneFlow:
         self._put_off: Callable[[], Pair] | None = None
 
     def follow(
-        self,
-        counts: np.ndarray,
-        both: np.ndarray,
-        prior: np.ndarray,
-        guess: np.ndarray | None,
-        bend: np.ndarray,
+        self, counts: Counts, whole: Frame, prior: np.ndarray, guess: np.ndarray | None, bend: np.ndarray
     ) -> Pair:
-        """`both` is the sum of the two halves in `counts`."""
+        """`whole` is the frame of all `counts`."""
         self.catch_up()
-        last, whole = self._last_frame, frame_of(both)
-        self._last_frame, wholes = whole, Alignment(last, whole, prior, bend) if last else None
+        last, self._last_frame = self._last_frame, whole
+        wholes = Alignment(last, whole, prior, bend) if last else None
         best_pair = functools.partial(self._best_pair, wholes, counts, prior, guess, bend)
         if wholes and (fit := wholes.fit(self._flow)).quality > self._good_enough:
             self._put_off = best_pair
@@ -66,12 +62,12 @@ class SceneFlow:
     def _best_pair(
         self,
         wholes: Alignment | None,
-        counts: np.ndarray,
+        counts: Counts,
         prior: np.ndarray,
         guess: np.ndarray | None,
         bend: np.ndarray,
     ) -> Pair:
-        first, second = frame_of(counts[0]), frame_of(counts[1])
+        first, second = frame_of(counts.first_half()), frame_of(counts.second_half())
         told = [] if guess is None else [guess / 2]
         guesses = *told, self._flow / 2, best_shift(first, second), _NO_FLOW
         halves = Alignment(first, second, prior, bend / 2).fit(*guesses)

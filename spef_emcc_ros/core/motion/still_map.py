@@ -10,7 +10,7 @@ import numpy as np
 from spef_emcc_ros.core.jit import index, kernel
 from spef_emcc_ros.core.jit_arrays import empty, zeros
 from spef_emcc_ros.core.jit_inner import inner, unaliased
-from spef_emcc_ros.core.motion.images import blur, quarter
+from spef_emcc_ros.core.motion.images import blur, halve
 from spef_emcc_ros.core.motion.warping import warp
 
 _LEARNING_RATE = 0.25  # an exposure
@@ -25,15 +25,15 @@ class StillMap:
             None  # events in an exposure, and the exposures that it has been in view
         )
 
-    def surplus(self, counts: np.ndarray, steps: np.ndarray, excess: float) -> np.ndarray:
+    def surplus(self, halves: np.ndarray, steps: np.ndarray, excess: float) -> np.ndarray:
         """For each block, the events that the map does not foretell, over those of a typical edge."""
-        first, second = counts[:, :1] + counts[:, 1:]
-        seen = blur(warp(first, steps / 2, second, self._in_view)[0] + second[0], 0.2)
+        seen = warp(halves[:1], steps / 2, halves[1:], self._in_view)[0]
+        seen = blur(np.add(seen, halves[1], out=seen), 0.2)
         if self._map is None:
             self._map = np.array([seen, np.ones_like(seen)])
             return np.zeros_like(steps[0])
         self._map = warp(self._map, steps, None, self._in_view)
-        return quarter(_test_and_learn(seen, self._map[0], self._map[1], _EXCESS_SHARE * excess))
+        return halve(_test_and_learn(seen, self._map[0], self._map[1], _EXCESS_SHARE * excess), 2)
 
 
 @kernel

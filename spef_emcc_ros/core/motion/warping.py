@@ -5,12 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from spef_emcc_ros.core.jit import index, kernel
-from spef_emcc_ros.core.jit_arrays import empty
-from spef_emcc_ros.core.jit_inner import unaliased
+from spef_emcc_ros.core.jit_arrays import empty, reshaped
+from spef_emcc_ros.core.jit_inner import inner, unaliased
 from spef_emcc_ros.core.motion.images import between, widen
 
 _NOTHING = np.zeros((0, 0, 0), np.float32)
 _OUTSIDE, _END_OF_ROW = np.int32(-(2**30)), np.int32(2**30)  # beyond every offset
+_STRIDE = 16  # offsets that are compared at once
 
 
 def warp(
@@ -24,7 +25,9 @@ def warp(
     What comes into view is taken from `outside`, or is zero. `in_view` is the share of the
     columns and of the rows that the sensor covers.
     """
-    return _warp(stack, steps * np.float32(stack.shape[2]), _NOTHING if outside is None else outside, in_view)
+    columns = stack.shape[2]
+    wide_steps = widen(steps * np.float32(columns), columns // steps.shape[2])
+    return _warp(stack, wide_steps, _NOTHING if outside is None else outside, in_view)
 
 
 @kernel
@@ -33,22 +36,18 @@ def _warp(
 ) -> np.ndarray:
     """A smooth flow moves long runs of a row by the same whole step, and a run needs no gathering."""
     layers, rows, columns = stack.shape
-    factor, moved = columns // steps.shape[2], empty((layers, rows, columns), np.float32)
-    right, down = widen(steps[0], factor), widen(steps[1], factor)
-    across, below, offsets = (
-        empty(columns, np.float32),
-        empty(columns, np.float32),
-        empty(columns + 1, np.int32),
-    )
+    factor, moved = rows // steps.shape[1], empty((layers, rows, columns), np.float32)
+    across, below = empty(columns, np.float32), empty(columns, np.float32)
+    offsets = empty(columns + _STRIDE, np.int32)
     limits = np.float32(columns * in_view[0] - 1), np.float32(rows * in_view[1] - 1)
-    offsets[columns], sources = _END_OF_ROW, stack.reshape(layers, rows * columns)
+    sources = reshaped(stack, (layers, rows * columns))
+    for x in range(columns, columns + _STRIDE):
+        offsets[index(x)] = _END_OF_ROW
     for y in range(rows):
-        _trace_back(right, down, between(y, factor, len(right)), y, limits, offsets, across, below)
+        _trace_back(steps, between(y, factor, steps.shape[1]), y, limits, offsets, across, below)
         first = 0
         while first < columns:
-            offset, stop = offsets[index(first)], first + 1
-            while offsets[index(stop)] == offset:
-                stop += 1
+            offset, stop = offsets[index(first)], _end_of_run(offsets, first)
             for layer in range(layers):
                 if offset != _OUTSIDE:
                     _blend(sources, offset, across, below, (layer, y, first, stop), moved)
@@ -59,10 +58,24 @@ def _warp(
     return moved
 
 
+@inner
+def _end_of_run(offsets: np.ndarray, first: int) -> int:
+    offset, stop = offsets[index(first)], first
+    while True:
+        differences = np.int32(0)
+        for i in range(_STRIDE):
+            differences = np.int32(differences | offsets[index(stop + i)] ^ offset)
+        if differences:
+            break
+        stop += _STRIDE
+    while offsets[index(stop)] == offset:
+        stop += 1
+    return stop
+
+
 @unaliased
 def _trace_back(
-    right: np.ndarray,
-    down: np.ndarray,
+    steps: np.ndarray,
     rows: tuple[np.uint64, np.uint64, np.float32],
     y: int,
     limits: tuple[np.float32, np.float32],
@@ -73,8 +86,10 @@ def _trace_back(
     """Where row `y` comes from: the number of a square less x, and the fractions of a square beyond it."""
     (upper, lower, share), columns, zero = rows, len(across), np.float32(0)
     for x in range(columns):
-        from_x = np.float32(np.int32(x)) - (right[upper, x] + share * (right[lower, x] - right[upper, x]))
-        from_y = np.float32(y) - (down[upper, x] + share * (down[lower, x] - down[upper, x]))
+        from_x = np.float32(np.int32(x)) - (
+            steps[0, upper, x] + share * (steps[0, lower, x] - steps[0, upper, x])
+        )
+        from_y = np.float32(y) - (steps[1, upper, x] + share * (steps[1, lower, x] - steps[1, upper, x]))
         is_inside = (from_x >= zero) & (from_y >= zero) & (from_x < limits[0]) & (from_y < limits[1])
         column, row = np.int32(from_x if is_inside else zero), np.int32(from_y if is_inside else zero)
         across[x], below[x] = from_x - np.float32(column), from_y - np.float32(row)

@@ -7,7 +7,7 @@ from turning import Turn, edge_points
 
 from spef_emcc_ros import Detector, Events, GyroSample, Lens, load_preset
 from spef_emcc_ros.core.motion.alignment import flow_field
-from spef_emcc_ros.core.motion.frames import Exposure
+from spef_emcc_ros.core.motion.exposure import Exposure
 from spef_emcc_ros.core.motion.gyroscope import TurnFlow
 from spef_emcc_ros.evaluation.matching import Protocol
 from spef_emcc_ros.evaluation.scoring import score

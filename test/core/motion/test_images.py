@@ -6,8 +6,8 @@ from scipy import ndimage
 
 from spef_emcc_ros.core.motion.alignment import Alignment, best_shift, flow_field
 from spef_emcc_ros.core.motion.frames import Frame
-from spef_emcc_ros.core.motion.images import blur, enlarge
-from spef_emcc_ros.core.motion.matching import best_match, stacked_tensors, tensors
+from spef_emcc_ros.core.motion.images import blur, enlarge, halve
+from spef_emcc_ros.core.motion.matching import best_match, tensors
 from spef_emcc_ros.core.motion.mover_map import _around_sure_blocks
 from spef_emcc_ros.core.motion.normal_equations import _STIFFNESS, fitted_step
 from spef_emcc_ros.core.motion.warping import warp
@@ -26,12 +26,17 @@ def block_means(image):
     return image.reshape(ROWS // 4, 4, COLUMNS // 4, 4).mean((1, 3))
 
 
-def test_blur_and_enlarge(stack):
-    taps = np.outer([0.2, 0.6, 0.2], [0.2, 0.6, 0.2])
-    assert np.allclose(blur(stack[0], 0.2), ndimage.convolve(stack[0], taps, mode="nearest"), atol=1e-5)
-    assert np.allclose(
-        enlarge(stack[0], 4), ndimage.zoom(stack[0], 4, order=1, mode="nearest", grid_mode=True), atol=1e-5
-    )
+@pytest.mark.parametrize("shape", [(1, 1, 1), (2, 1, 5), (3, 2, 2), (2, 7, 1), (2, 70, 90), (2, 5, 3000)])
+def test_blur_and_enlarge(shape):
+    stack, taps = np.random.default_rng(0).random(shape, "f4"), np.outer([0.2, 0.6, 0.2], [0.2, 0.6, 0.2])
+    assert np.allclose(blur(stack, 0.2), ndimage.convolve(stack, taps[None], mode="nearest"), atol=1e-5)
+    assert np.array_equal(blur(stack[0], 0.2, 2), blur(blur(stack, 0.2), 0.2)[0])
+    larger = [ndimage.zoom(image, 4, order=1, mode="nearest", grid_mode=True) for image in stack]
+    assert np.allclose(enlarge(stack, 4), larger, atol=1e-5)
+
+
+def test_halve(stack):
+    assert np.allclose(halve(stack, 2), [block_means(image) for image in stack], atol=1e-5)
 
 
 @pytest.mark.parametrize("roughness", [0, 0.05])
@@ -46,7 +51,7 @@ def test_warp(stack, roughness):
 
 
 def test_the_fitted_step_is_numpys_least_squares(stack):
-    patches, flow = stacked_tensors(stack, np.roll(stack, 1, 2), 8), np.linspace(-1, 1, 8)
+    patches, flow = tensors(stack, np.roll(stack, 1, 2), 8), np.linspace(-1, 1, 8)
     votes = np.random.default_rng(2).random(patches.shape[1:], "f4")
     step, agreement = fitted_step(patches, votes, flow, 1e6)
     xx, xy, yy, x_error, y_error, error, energy = patches
@@ -78,9 +83,10 @@ def test_tensors(stack):
 
 @pytest.mark.parametrize("step", [(0, 0), (2, -1), (-1, 2)])
 def test_the_best_match_is_the_true_step(stack, step):
-    match = best_match(stack, np.roll(stack, step, (1, 2)), 2, 4)
-    assert (match.squared_step[2:-2, 2:-2] == np.dot(step, step)).all()
-    assert not match.least_error[2:-2, 2:-2].any()
+    at_rest, least, squared_step = best_match(stack, np.roll(stack, step, (1, 2)), 2, 4)[:, 2:-2, 2:-2]
+    assert (squared_step == np.dot(step, step)).all()
+    assert not least.any()
+    assert at_rest.all() == any(step)
 
 
 def test_a_flow_is_found_from_no_guess_and_despite_an_object(stack):
