@@ -54,12 +54,14 @@ class Denoiser(Spef):
 
     ego_motion: EgoMotion | None = None
 
-    def push(self, events: Events) -> list[Window]:
-        windows = super().push(events)
-        # Not with a packet that closed a window, whose boxes are being waited for.
-        if self.ego_motion is not None and not windows:
+    def catch_up(self) -> None:
+        """For an idle moment after a window has closed: the upkeep that the next `push` would start with."""
+        self._catch_up()
+
+    def _catch_up(self) -> None:
+        super()._catch_up()
+        if self.ego_motion is not None:
             self.ego_motion.catch_up(self._cutter.open_window, self._mask)
-        return windows
 
     def _filter(self, raw: RawWindow) -> Window:
         if self.ego_motion is not None:

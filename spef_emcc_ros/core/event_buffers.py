@@ -29,12 +29,7 @@ class EventBuffers:
         loan = np.frombuffer(memory.data, np.uint8)
         if capacity <= _MAX_KEPT_EVENTS:
             self._lent.append((memory, weakref.ref(loan)))
-        t, x, y = (
-            loan[: 8 * capacity],
-            loan[8 * capacity : 10 * capacity],
-            loan[10 * capacity : 12 * capacity],
-        )
-        return trusted_events(x.view(np.uint16), y.view(np.uint16), t.view(np.int64), loan[12 * capacity :])
+        return _columns_in(loan, capacity)
 
     def _take_returned(self, byte_count: int) -> np.ndarray:
         for place, (memory, loan) in enumerate(self._lent):
@@ -42,3 +37,13 @@ class EventBuffers:
                 del self._lent[place]
                 return memory
         return np.empty(byte_count, np.uint8)
+
+
+def room_for(count: int) -> Events:
+    """For a few events, which are not worth a loan."""
+    return _columns_in(np.empty(_EVENT_BYTES * count, np.uint8), count)
+
+
+def _columns_in(memory: np.ndarray, count: int) -> Events:
+    t, x, y = memory[: 8 * count], memory[8 * count : 10 * count], memory[10 * count : 12 * count]
+    return trusted_events(x.view(np.uint16), y.view(np.uint16), t.view(np.int64), memory[12 * count :])

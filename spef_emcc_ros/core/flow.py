@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from typing import NamedTuple
 
@@ -65,15 +64,16 @@ def are_on_movers(movers: Movers, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     return flags
 
 
+@kernel
 def spread_of(weight: np.ndarray) -> float:
     """1 for weights all over the image, 0 along a line: their deviation along the narrowest axis."""
-    total, *moments = (_powers(*weight.shape) @ weight.ravel()).tolist()
-    x, y, xx, yy, xy = (moment / total for moment in moments)
-    xx, yy, xy = xx - x * x, yy - y * y, xy - x * y
-    return math.sqrt(12 * max((xx + yy) / 2 - math.hypot((xx - yy) / 2, xy), 0))
-
-
-@functools.lru_cache(maxsize=8)
-def _powers(rows: int, columns: int) -> np.ndarray:
-    y, x = (np.indices((rows, columns)).reshape(2, -1) + 0.5) / [[rows], [columns]]
-    return np.array([np.ones_like(x), x, y, x * x, y * y, x * y])
+    rows, columns = weight.shape
+    total = sum_x = sum_y = xx = yy = xy = 0.0
+    for row in range(rows):
+        for column in range(columns):
+            own, x, y = weight[row, column], column * (1 / columns), row * (1 / rows)
+            total, sum_x, sum_y = total + own, sum_x + own * x, sum_y + own * y
+            xx, yy, xy = xx + own * x * x, yy + own * y * y, xy + own * x * y
+    x, y = sum_x / total, sum_y / total
+    xx, yy, xy = xx / total - x * x, yy / total - y * y, xy / total - x * y
+    return math.sqrt(6 * max(xx + yy - math.sqrt((xx - yy) * (xx - yy) + 4 * xy * xy), 0.0))

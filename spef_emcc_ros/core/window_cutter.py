@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spef_emcc_ros.core.event_buffers import EventBuffers
+from spef_emcc_ros.core.event_buffers import EventBuffers, room_for
 from spef_emcc_ros.core.events import MAX_ABS_TIME_US, Events, trusted_events
-from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.jit import index, kernel
 from spef_emcc_ros.core.params import SpefParams
 from spef_emcc_ros.core.window import RawWindow
 
@@ -38,7 +38,7 @@ class TimeFaults:
 class Listener(NamedTuple):
     """The events that it is given are views, valid during that call only."""
 
-    on_events: Callable[[Events], None]  # these were added to the open window
+    on_events: Callable[[Events], None]  # these were added to the open window; see `report_events`
     on_close: Callable[[RawWindow], None]
     on_restart: Callable[[], None]  # what follows is a new stream
 
@@ -51,7 +51,7 @@ class WindowCutter:
         self.reconfigure(params)
         self.faults = TimeFaults()
         self._buffers, self._buffer = EventBuffers(), _NO_EVENTS
-        self._filled, self._least_capacity = 0, _FIRST_CAPACITY
+        self._filled, self._reported, self._least_capacity = 0, 0, _FIRST_CAPACITY
         self._latest_us: int | None = None
         self._start_us = self._end_us = 0
         self._suspects = _NO_EVENTS
@@ -93,6 +93,12 @@ class WindowCutter:
             else:
                 self._drop_suspects()
 
+    def report_events(self) -> None:
+        """Give the listener the open window's new events. Otherwise it gets them just before the close."""
+        first, self._reported = self._reported, self._filled
+        if first < self._filled:
+            self._listener.on_events(_columns(self._buffer, first, self._filled))
+
     def flush(self) -> None:
         """Close the open window. Events that follow go to later windows."""
         while len(self._suspects) and (self._latest_us is None or self._suspects.t[0] > self._latest_us):
@@ -130,12 +136,9 @@ class WindowCutter:
             self._close(whole)
             return stop
         self._reserve(self._filled + count)
-        added = _columns(self._buffer, self._filled, self._filled + count)
-        _copy(
-            events.x, events.y, events.t, events.p, first, added.x, added.y, added.t, added.p, self._start_us
-        )
+        to, places = self._buffer, (first, self._filled, count)
+        _copy(events.x, events.y, events.t, events.p, to.x, to.y, to.t, to.p, places, self._start_us)
         self._filled += count
-        self._listener.on_events(added)
         return stop
 
     def _ends_window(self, events: Events, position: int) -> bool:
@@ -185,6 +188,7 @@ class WindowCutter:
                 self._open_at(self._grid_before(time_us))
 
     def _close(self, events: Events) -> None:
+        self.report_events()
         # A large window takes the buffer with it, so that nobody need copy from it in haste.
         gives_buffer = self._filled >= _LARGE_WINDOW and self._filled >= len(self._buffer.t) // 8
         self._listener.on_close(RawWindow(self._start_us, self._end_us, events, gives_buffer))
@@ -195,7 +199,7 @@ class WindowCutter:
     def _open_at(self, start_us: int) -> None:
         # After a change of the grid, one short window leads over to the new one.
         self._start_us, self._end_us = start_us, self._grid_before(start_us) + self._params.window_us
-        self._filled = 0
+        self._filled = self._reported = 0
 
     def _grid_before(self, time_us: int) -> int:
         return time_us - (time_us - self._params.window_offset_us) % self._params.window_us
@@ -204,8 +208,10 @@ class WindowCutter:
         if count <= len(self._buffer.t):
             return
         wanted = self._least_capacity if count <= self._least_capacity else 2 * count
-        capacity = max(count, min(wanted, self._params.max_window_events))
-        old, self._buffer = self._buffer, self._buffers.lend(capacity)
+        capacity, old = max(count, min(wanted, self._params.max_window_events)), self._buffer
+        # The rest of a packet that closed a large window makes do with memory that is at hand.
+        is_stopgap = old is _NO_EVENTS and count < _LARGE_WINDOW
+        self._buffer = room_for(count) if is_stopgap else self._buffers.lend(capacity)
         for name in "xytp" if self._filled else "":
             getattr(self._buffer, name)[: self._filled] = getattr(old, name)[: self._filled]
 
@@ -250,17 +256,17 @@ def _copy(
     y: np.ndarray,
     t: np.ndarray,
     p: np.ndarray,
-    first: int,
     to_x: np.ndarray,
     to_y: np.ndarray,
     to_t: np.ndarray,
     to_p: np.ndarray,
+    places: tuple[int, int, int],
     earliest: int,
 ) -> None:
-    x, y, t, p = x[first:], y[first:], t[first:], p[first:]
-    for i in range(len(to_t)):
-        to_x[i], to_y[i] = x[i], y[i]
-    for i in range(len(to_t)):
-        to_t[i] = max(t[i], earliest)
-    for i in range(len(to_t)):
-        to_p[i] = p[i]
+    first, to, count = places
+    for i in range(count):
+        to_x[index(to + i)], to_y[index(to + i)] = x[index(first + i)], y[index(first + i)]
+    for i in range(count):
+        to_t[index(to + i)] = max(t[index(first + i)], earliest)
+    for i in range(count):
+        to_p[index(to + i)] = p[index(first + i)]

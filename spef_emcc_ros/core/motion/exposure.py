@@ -80,10 +80,8 @@ def _capped(raw: np.ndarray, layer: int, place: int, scale: float) -> np.float32
 
 @inner
 def _total(raw: np.ndarray, place: int, scale: float) -> np.float32:
-    total = np.float32(0)
-    for layer in range(4):
-        total += _capped(raw, layer, place, scale)
-    return total
+    first = _capped(raw, _FIRST_OFF, place, scale) + _capped(raw, _FIRST_ON, place, scale)
+    return first + _capped(raw, _SECOND_OFF, place, scale) + _capped(raw, _SECOND_ON, place, scale)
 
 
 @kernel

@@ -32,7 +32,7 @@ class BackgroundGate:
         self._plain_grid = tuple(self.grid)
         self._tally, self._blank = Tally(self.grid), np.zeros(self.grid.size, np.uint32)
         self._background = Background(self.grid)
-        self._packets_since_close = 0
+        self._unwatched_s = 0.0  # the length of a closed window that the tally still holds
         self.retune(params)
 
     @property
@@ -43,25 +43,28 @@ class BackgroundGate:
         self._params = params
 
     def observe(self, events: Events) -> None:
+        self.catch_up()
         self._tally.add(events)
-        # Not with the packet that closed the last window, whose boxes are being waited for.
-        self._packets_since_close += 1
-        if self._packets_since_close == 2:
-            self._background.learn()
+
+    def catch_up(self) -> None:
+        """The last window's upkeep, for which no box should wait."""
+        self._background.learn()
+        if self._unwatched_s:
+            self._background.watch.look_at_records(self._tally.records, self._unwatched_s)
+            self._tally.clear()
+            self._unwatched_s = 0.0
 
     def drop_open_window(self) -> None:
+        self.catch_up()
         self._tally.clear()
 
     def decide(self, seconds: float, movers: Movers | None) -> np.ndarray:
         """The cells whose events are kept. A moving camera has no background: `movers` decides then."""
         background, params, tally = self._background, self._params, self._tally
-        background.learn()
-        self._packets_since_close = 0
+        self.catch_up()
         if movers is not None:
-            background.watch.look_at_records(tally.records, seconds)
-            cells = mover_cells(tally.records, tally.spans, movers, self.grid)
-            tally.clear()
-            return as_returned(cells, CELL)
+            self._unwatched_s = seconds
+            return as_returned(mover_cells(tally.records, tally.spans, movers, self.grid), CELL)
         is_young = params.surroundings and background.age_s < _YOUNG_S
         cells, off_rate, on_rate = _significant_cells(
             (tally.records, tally.spans, self._blank),

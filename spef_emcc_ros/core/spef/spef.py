@@ -50,6 +50,8 @@ class Spef:
         """Add a packet, and return the windows that it closed, empty ones included."""
         check_on_sensor(events, self.width, self.height)
         self._cutter.push(events)
+        if not self._closed:  # else their boxes are being waited for
+            self._catch_up()
         return self._take_closed()
 
     def flush(self) -> list[Window]:
@@ -71,6 +73,7 @@ class Spef:
     def reconfigure(self, params: SpefParams) -> None:
         """Change parameters mid-stream. No event is lost; a new window grid starts with the next window."""
         changed = {name for name, value in vars(params).items() if value != getattr(self._params, name)}
+        self._cutter.report_events()
         self._params = params
         self._cutter.reconfigure(params)
         self._mask = PixelMask(self.width, self.height, params)
@@ -82,6 +85,9 @@ class Spef:
                 return
             self._gate.drop_open_window()
         self._observe(self._cutter.open_events)
+
+    def _catch_up(self) -> None:
+        self._cutter.report_events()
 
     def _filter(self, raw: RawWindow) -> Window:
         """The stages between the cutter and the gate go here."""

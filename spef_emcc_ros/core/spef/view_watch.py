@@ -26,7 +26,8 @@ class ViewWatch:
         self._unseen_s += seconds
         if self._unseen_s >= _LOOK_S:
             tiles = _tiles_with_edges(halves, self._grid)
-            share = float(tiles.mean()) * spread_of(tiles) if tiles.sum() > _TILES_ACROSS else 0.0
+            count, spread = np.count_nonzero(tiles), spread_of(tiles)
+            share = count / tiles.size * spread if count > _TILES_ACROSS else 0.0
             self.share += min(self._unseen_s / _MEMORY_S, 1) * (share - self.share)
             self._unseen_s = 0.0
 
@@ -50,7 +51,7 @@ def _halves_of(records: np.ndarray) -> np.ndarray:
 def _tiles_with_edges(halves: np.ndarray, grid: Grid) -> np.ndarray:
     """In a tile with edges, the pixels of a cell have one polarity, and other cells have the other."""
     rows, columns = grid.rows - 2 * BORDER, grid.columns - 2 * BORDER
-    tiles = zeros((_TILES_ACROSS, _TILES_ACROSS), np.float64)
+    tiles = zeros((_TILES_ACROSS, _TILES_ACROSS), np.float32)
     for tile in range(_TILES_ACROSS**2):
         down, across = tile // _TILES_ACROSS, tile % _TILES_ACROSS
         left, right = across * columns // _TILES_ACROSS, (across + 1) * columns // _TILES_ACROSS

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections import deque
 from collections.abc import Callable
 
@@ -71,6 +72,12 @@ class LiveFilter:
             is_old = old_offset_ns is not None and not first_us < window.t_end_us <= last_us
             closed.append(self._stamped(window, old_offset_ns if is_old else None))
         return closed
+
+    def catch_up(self) -> None:
+        if self._spef is not None:
+            started = time.perf_counter()
+            self._spef.catch_up()
+            self._health.spent("filter", time.perf_counter() - started)
 
     def flush(self) -> list[StampedWindow]:
         return self._close_by(Denoiser.flush)
