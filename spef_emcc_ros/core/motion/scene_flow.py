@@ -14,7 +14,7 @@ from spef_emcc_ros.core.motion.exposure import Counts
 from spef_emcc_ros.core.motion.frames import Frame, frame_of
 
 _WHOLE_BONUS = 1.05
-_HELD_QUALITY = 0.9
+_HELD_SHARE, _SURE_QUALITY = 0.9, 0.15  # a weaker fit may be chance
 _NO_FLOW = np.zeros(FLOW_TERMS)
 
 
@@ -77,5 +77,5 @@ class SceneFlow:
             if fit.quality * _WHOLE_BONUS > halves.quality:
                 pair = Pair(wholes.before, wholes.after, fit, 1)
         self._flow, self._half_flow = pair.parts * pair.fit.flow, halves.flow
-        self._good_enough = max(halves.quality, _HELD_QUALITY * pair.fit.quality)
+        self._good_enough = max(halves.quality, _HELD_SHARE * pair.fit.quality, _SURE_QUALITY)
         return pair
