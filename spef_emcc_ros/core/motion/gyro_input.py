@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from spef_emcc_ros.core.camera import GyroSample, Lens
@@ -58,7 +60,7 @@ class GyroInput:
                 )
             return None, self._no_bend
         # A wrong guess only loses to a better one, but a wrong bend would spoil every fit.
-        bend = (self._turn_flow.bend @ turn).astype(np.float32) if self._check.is_proven else self._no_bend
+        bend = self._turn_flow.bend(turn) if self._check.is_proven else self._no_bend
         return self._turn_flow.terms @ turn, bend
 
     def confirms(self, flow: np.ndarray, lag_us: int, is_sure: bool) -> bool:
@@ -71,7 +73,7 @@ class GyroInput:
         told, seen = self._told[2], self._turn_flow.turn_of(flow)
         if is_sure:
             self._check.compare(self._told[0] - lag_us, self._told[1] - lag_us, told, seen)
-        return bool(np.linalg.norm(told - seen) < _CONFIRMED_MISFIT * np.linalg.norm(told))
+        return math.dist(told, seen) < _CONFIRMED_MISFIT * math.hypot(*told)
 
     def _report(self, reason: str) -> None:
         self.problem = f"going on without the gyroscope: {reason}"

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import bisect
+import functools
 import math
+import operator
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -48,14 +51,21 @@ class Gyroscope:
         stop = min(
             bisect.bisect_left(self._times, end_us) + 1, bisect.bisect_right(self._times, end_us + max_gap_us)
         )
-        times, length_us = np.array(self._times[first:stop], np.int64) - start_us, end_us - start_us
-        if not len(times) or np.diff([0, *times.clip(0, length_us), length_us]).max() > max_gap_us:
+        bounds = [start_us, *(min(max(t, start_us), end_us) for t in self._times[first:stop]), end_us]
+        if first >= stop or max(map(operator.sub, bounds[1:], bounds)) > max_gap_us:
             return None
-        middles = (np.arange(_STEPS) + 0.5) * length_us / _STEPS
-        rates = [
-            np.interp(middles, times, axis).mean() for axis in zip(*self._rates[first:stop], strict=True)
-        ]
-        return np.array(rates) * length_us / 1e6
+        step_us = (end_us - start_us) / _STEPS
+        rates = [self._rate_at(start_us, (step + 0.5) * step_us, first, stop) for step in range(_STEPS)]
+        return np.array([sum(axis) * step_us / 1e6 for axis in zip(*rates, strict=True)])
+
+    def _rate_at(self, start_us: int, later_us: float, first: int, stop: int) -> Sequence[float]:
+        """Between the samples `first` to `stop`. Each box waits for this, and `np.interp` is slow to call."""
+        after = bisect.bisect_right(self._times, start_us + int(later_us), first, stop)
+        if after in (first, stop):
+            return self._rates[min(after, stop - 1)]
+        before_us, after_us = self._times[after - 1 : after + 1]
+        share = (start_us - before_us + later_us) / (after_us - before_us)
+        return [a + share * (b - a) for a, b in zip(*self._rates[after - 1 : after + 1], strict=True)]
 
     def turns(self, spans_us: np.ndarray) -> np.ndarray:
         """Like `turn` for many (start, end) at once, across gaps; NaN beyond the samples."""
@@ -70,6 +80,7 @@ class Gyroscope:
         return np.stack([angle[..., 1] - angle[..., 0] for angle in at_ends], -1)
 
 
+@functools.lru_cache(maxsize=1)
 def rotation_matrix(quaternion: tuple[float, ...]) -> np.ndarray:
     x, y, z, w = np.array(quaternion) / math.hypot(*quaternion)
     cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
@@ -79,7 +90,7 @@ def rotation_matrix(quaternion: tuple[float, ...]) -> np.ndarray:
 class TurnFlow:
     """The flow of a small turn through a lens, for each radian about the optical frame's axes.
 
-    `terms` (8x3) is the part that a fit can express, and `bend` the rest at the blocks: distortion.
+    `terms` (8x3) is the part that a fit can express.
     """
 
     def __init__(self, lens: Lens, grid: Grid) -> None:
@@ -94,8 +105,13 @@ class TurnFlow:
         steps = steps.clip(-(limit := 4 * np.median(np.abs(steps).max((0, 3)))), limit).reshape(-1, 3)
         basis = np.stack([flow_field(term, rows, columns).ravel() for term in np.eye(FLOW_TERMS)], -1)
         self.terms = np.linalg.lstsq(basis, steps, rcond=None)[0]
-        self.bend = (steps - basis @ self.terms).reshape(2, rows, columns, 3)
+        self._bends = (steps - basis @ self.terms).T.reshape(3, 2, rows, columns).astype(np.float32, "C")
         self._to_turn = np.linalg.pinv(basis @ self.terms) @ basis
+
+    def bend(self, turn: np.ndarray) -> np.ndarray:
+        """The rest of a turn's flow at the blocks: distortion."""
+        x, y, z = turn.tolist()
+        return x * self._bends[0] + y * self._bends[1] + z * self._bends[2]
 
     def turn_of(self, flow: np.ndarray) -> np.ndarray:
         """The turn that comes nearest to a flow."""

@@ -8,7 +8,7 @@ from turning import Turn, edge_points
 from spef_emcc_ros import Detector, Events, GyroSample, Lens, load_preset
 from spef_emcc_ros.core.motion.alignment import flow_field
 from spef_emcc_ros.core.motion.exposure import Exposure
-from spef_emcc_ros.core.motion.gyroscope import TurnFlow
+from spef_emcc_ros.core.motion.gyroscope import Gyroscope, TurnFlow
 from spef_emcc_ros.evaluation.matching import Protocol
 from spef_emcc_ros.evaluation.scoring import score
 from spef_emcc_ros.recordings.processing import detections
@@ -135,6 +135,20 @@ def test_a_gyroscope_that_cannot_be_used_gives_a_warning(scene, motion, cause):
         assert f1(scene, motion) >= 0.75
 
 
+@pytest.mark.parametrize("origin_us", [0, 1_700_000_000_000_000])
+def test_a_turn_is_the_integral_of_the_samples(origin_us):
+    rng, gyroscope = np.random.default_rng(0), Gyroscope()
+    times, rates = rng.integers(500, 9000, 60).cumsum(), rng.normal(size=(60, 3)).cumsum(0)
+    for t, rate in zip(times.tolist(), rates.tolist(), strict=True):
+        gyroscope.add(GyroSample(origin_us + t, *rate))
+    for start in range(-8000, times[-1] - 25_000, 7001):
+        moments = start + (np.arange(16) + 0.5) * 2000
+        expected = [0.032 * np.interp(moments, times, axis).mean() for axis in rates.T]
+        assert np.allclose(gyroscope.turn(origin_us + start, origin_us + start + 32_000, 20_000), expected)
+    assert gyroscope.turn(origin_us, origin_us + 200_000, 5000) is None
+    assert gyroscope.turn(origin_us + 10**6, origin_us + 10**6 + 1000, 5000) is None
+
+
 def test_a_lens_for_another_sensor_is_refused():
     with pytest.raises(ValueError, match="calibration is for 640x480"):
         Detector(*SIZE, MOVING).add_motion(Lens(500.0, 500.0, 320.0, 240.0, size=(640, 480)))
@@ -147,11 +161,8 @@ def test_a_turn_through_a_fisheye_moves_the_image_as_the_rays_say():
         np.array([2, -3, 4]) / 1e3,
     )
     model = TurnFlow(lens, grid)
-    right, down = (
-        (flow_field(model.terms @ turn, *model.bend.shape[1:3]) + model.bend @ turn)
-        * grid.columns
-        * grid.side
-    )
+    bend = model.bend(turn)
+    right, down = (flow_field(model.terms @ turn, *bend.shape[1:]) + bend) * grid.columns * grid.side
     y, x = (np.indices(right.shape) + 0.5) * 4 * grid.side - 0.5
     turned = Rotation.from_rotvec(-turn).apply(lens.rays(x, y).reshape(-1, 3))
     assert np.abs(lens.rays(x + right, y + down).reshape(-1, 3) - turned).max() < 2e-4
