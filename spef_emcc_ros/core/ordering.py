@@ -33,8 +33,10 @@ def group_starts(keys: np.ndarray, key_count: int) -> np.ndarray:
     starts = zeros(key_count + 1, np.uint32)
     for key in keys:
         starts[np.uint32(key + 1)] += 1
-    for key in range(key_count):
-        starts[key + 1] += starts[key]
+    total = 0
+    for key in range(key_count + 1):
+        total += starts[key]
+        starts[key] = total
     return starts
 
 

@@ -68,7 +68,8 @@ class WindowCutter:
         self._params = params
         self._ahead_us = min(max(params.window_us, MIN_DOUBTED_STEP_US), _MAX_TRUSTED_STEP_US)
 
-    def push(self, events: Events) -> None:
+    def push(self, events: Events, is_ours: bool = False) -> None:
+        """`is_ours` says that nobody else will write to `events`."""
         position, count = 0, len(events)
         while position < count:
             time_us = events.t.item(position)
@@ -85,7 +86,7 @@ class WindowCutter:
             elif not len(self._suspects.t):
                 if time_us >= self._end_us:
                     self._close_up_to(time_us)
-                position = self._take(events, position)
+                position = self._take(events, position, is_ours)
             elif (
                 0 < int(self._suspects.t[0]) - time_us <= self._ahead_us
             ):  # a silence, then a little disorder
@@ -106,7 +107,7 @@ class WindowCutter:
         self._drop_suspects()
         # Stragglers of a window that was flushed wait, or repeated flushes would outrun the sensor's clock.
         if self._latest_us is not None and self._latest_us >= self._start_us:
-            self._close(self.open_events)
+            self._close()
 
     def restart(self) -> None:
         """Close the open window, and take the next event as the first of a new stream."""
@@ -115,11 +116,11 @@ class WindowCutter:
 
     def _end_stream(self) -> None:
         if self._filled:
-            self._close(self.open_events)
+            self._close()
         self._latest_us = None
         self._listener.on_restart()
 
-    def _take(self, events: Events, first: int) -> int:
+    def _take(self, events: Events, first: int, is_ours: bool) -> int:
         """Move the run of events from `first` on that belongs in the open window; return its end."""
         stop, self._latest_us, late = _find_run(
             events.t, first, self._latest_us, self._ahead_us, self._start_us, self._end_us
@@ -133,7 +134,8 @@ class WindowCutter:
             # The whole window lies in this packet, and needs no copy.
             whole = _columns(events, first, first + count)
             self._listener.on_events(whole)
-            self._close(whole)
+            self._listener.on_close(RawWindow(self._start_us, self._end_us, whole, is_ours))
+            self._open_at(self._end_us)
             return stop
         self._reserve(self._filled + count)
         to, places = self._buffer, (first, self._filled, count)
@@ -181,17 +183,17 @@ class WindowCutter:
 
     def _close_up_to(self, time_us: int) -> None:
         while time_us >= self._end_us:
-            self._close(self.open_events)
+            self._close()
             empty_windows = (time_us - self._start_us) // self._params.window_us
             if empty_windows > MAX_EMPTY_WINDOWS:
                 self.faults.skipped_windows += empty_windows
                 self._open_at(self._grid_before(time_us))
 
-    def _close(self, events: Events) -> None:
+    def _close(self) -> None:
         self.report_events()
         # A large window takes the buffer with it, so that nobody need copy from it in haste.
         gives_buffer = self._filled >= _LARGE_WINDOW and self._filled >= len(self._buffer.t) // 8
-        self._listener.on_close(RawWindow(self._start_us, self._end_us, events, gives_buffer))
+        self._listener.on_close(RawWindow(self._start_us, self._end_us, self.open_events, gives_buffer))
         if gives_buffer:
             self._buffer, self._least_capacity = _NO_EVENTS, len(self._buffer.t)
         self._open_at(self._end_us)

@@ -87,7 +87,9 @@ def _claimants(
             down, row_code = abs(row + 0.5 - y) / half_h, spread[row] << 1
             for column in range(max(int(x - half_w), 0), min(int(x + half_w) + 1, grid.columns)):
                 i = places[np.uint32(spread[np.uint32(column)] | row_code)] - 1
+                if i < 0:
+                    continue
                 distance = max(abs(column + 0.5 - x) / half_w, down)
-                if i >= 0 and distance < nearest[i]:
+                if distance < nearest[i]:
                     claimant[i], nearest[i] = k, distance
     return claimant

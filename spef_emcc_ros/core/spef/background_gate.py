@@ -30,8 +30,10 @@ class BackgroundGate:
     def __init__(self, width: int, height: int, side: int, params: SpefParams) -> None:
         self.grid = grid_over(width, height, side)
         self._plain_grid = tuple(self.grid)
-        self._tally, self._blank = Tally(self.grid), np.zeros(self.grid.size, np.uint32)
+        self._tally = Tally(self.grid)
         self._background = Background(self.grid)
+        self._grids = self._tally.records, self._tally.spans, np.zeros(self.grid.size, np.uint32)
+        self._plain_maps = tuple(self._background.maps)
         self._unwatched_s = 0.0  # the length of a closed window that the tally still holds
         self.retune(params)
 
@@ -67,9 +69,9 @@ class BackgroundGate:
             return as_returned(mover_cells(tally.records, tally.spans, movers, self.grid), CELL)
         is_young = params.surroundings and background.age_s < _YOUNG_S
         cells, off_rate, on_rate = _significant_cells(
-            (tally.records, tally.spans, self._blank),
+            self._grids,
             background.has_news,
-            tuple(background.maps),
+            self._plain_maps,
             self._plain_grid,
             seconds,
             params.significance,

@@ -66,12 +66,14 @@ def outstanding(
             cell = first + i - 1
             above, below = halves[index(cell - grid.columns)], halves[index(cell + grid.columns)]
             strips[i] = above + halves[index(cell)] + below
+        has_any = False
         for i in range(width):
             total = np.uint32(strips[i] + strips[index(i + 1)] + strips[index(i + 2)])
             off, on = np.int32(total & 0xFFFF), np.int32(total >> 16)
             stands_out = ((off > least_off) | (on > least_on)) & (off + on >= 2 * MIN_PLACES)
             sums[i] = total * (stands_out & (halves[index(first + i)] != 0))
-        for i in range(width):
+            has_any |= sums[i] != 0
+        for i in range(width * has_any):
             found[index(count)], around[index(count)] = first + i, sums[i]
             count += sums[i] != 0
     return found[:count], around[:count]

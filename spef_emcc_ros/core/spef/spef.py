@@ -21,6 +21,7 @@ from spef_emcc_ros.core.window_cutter import Listener, TimeFaults, WindowCutter
 
 _GATES: dict[str, type[RankGate | BackgroundGate]] = {"rank": RankGate, "background": BackgroundGate}
 _MAX_DEFERRED_EVENTS, _LEAST_WEIGHT = 4_000_000, 2000
+_MANY_WINDOWS, _MAX_SHARED_EVENTS = 4, 500_000
 
 
 class Spef:
@@ -49,7 +50,8 @@ class Spef:
     def push(self, events: Events) -> list[Window]:
         """Add a packet, and return the windows that it closed, empty ones included."""
         check_on_sensor(events, self.width, self.height)
-        self._cutter.push(events)
+        is_copied = self._is_best_copied_whole(events)
+        self._cutter.push(copy_of(events) if is_copied else events, is_copied)
         if not self._closed:  # else their boxes are being waited for
             self._catch_up()
         return self._take_closed()
@@ -85,6 +87,15 @@ class Spef:
                 return
             self._gate.drop_open_window()
         self._observe(self._cutter.open_events)
+
+    def _is_best_copied_whole(self, packet: Events) -> bool:
+        """Each window whose kept events are deferred would otherwise need a copy of its own."""
+        t, is_deferring = packet.t, isinstance(self._gate, BackgroundGate) and not self.keep_input
+        return (
+            is_deferring
+            and 0 < len(t) <= _MAX_SHARED_EVENTS
+            and t.item(-1) - t.item(0) > _MANY_WINDOWS * self._params.window_us
+        )
 
     def _catch_up(self) -> None:
         self._cutter.report_events()

@@ -10,7 +10,7 @@ from spef_emcc_ros.core.beat import Beat
 from spef_emcc_ros.core.cells import CELL, Grid, grid_over
 from spef_emcc_ros.core.clusters import View
 from spef_emcc_ros.core.jit import kernel
-from spef_emcc_ros.core.jit_arrays import as_returned, empty
+from spef_emcc_ros.core.scratch import Scratch
 from spef_emcc_ros.core.tally import cells_of
 from spef_emcc_ros.core.tracking.drift import TRACE_S, measure_drift
 from spef_emcc_ros.core.tracking.stir_map import discount, learn_stir, new_stir_map
@@ -21,7 +21,7 @@ class SceneMemory:
     def __init__(self, width: int, height: int) -> None:
         self._grid = grid_over(width, height)
         self._plain_grid, self._blank = tuple(self._grid), np.zeros(self._grid.size, np.uint8)
-        self._is_new = False
+        self._cells, self._is_new = Scratch(CELL), False
         self.forget()
 
     def forget(self) -> None:
@@ -31,16 +31,18 @@ class SceneMemory:
             self._lesson: tuple[np.ndarray, float] | None = None
 
     def view_of(self, window: Window, without_stir: bool) -> View:
+        """It lasts until the next call."""
         cells = cells_of(window.events, self._grid) if window.cells is None else window.cells
         if window.flow is not None:
             self.forget()  # it holds for places in the image
             return View(cells, window.t_start_us, camera_moves=True)
         self._is_new = False
         fading = math.exp(-self._trace_beat.after((window.t_end_us - window.t_start_us) / 1e6) / TRACE_S)
-        cells = _with_past(
-            cells, self._trace, self._stir, self._blank, self._plain_grid, fading, without_stir
+        seen = self._cells.at_least(len(cells))
+        count = _with_past(
+            cells, seen, self._trace, self._stir, self._blank, self._plain_grid, fading, without_stir
         )
-        return View(as_returned(cells, CELL), window.t_start_us)
+        return View(seen[:count], window.t_start_us)
 
     def note(self, tracks: np.ndarray, seconds: float) -> None:
         """Call `learn` before the tracks change, and before the next view."""
@@ -57,15 +59,17 @@ class SceneMemory:
 @kernel
 def _with_past(
     given: np.ndarray,
+    room: np.ndarray,
     trace: np.ndarray,
     stir: np.ndarray,
     blank: np.ndarray,
     plain_grid: tuple[int, ...],
     fading: float,
     without_stir: bool,
-) -> np.ndarray:
-    cells, grid = empty(len(given), CELL), Grid(*plain_grid)
+) -> int:
+    """Returns how many cells it has put in `room`."""
+    cells, grid = room[: len(given)], Grid(*plain_grid)
     for i in range(len(given)):
         cells[i] = given[i]
     measure_drift(cells, trace, grid, fading)
-    return cells[: discount(cells, stir, grid, blank) if without_stir else len(cells)]
+    return discount(cells, stir, grid, blank) if without_stir else len(cells)

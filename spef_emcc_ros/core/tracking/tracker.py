@@ -11,11 +11,12 @@ from spef_emcc_ros.core.boxes import Box
 from spef_emcc_ros.core.clusters import EXPECTED, odds_of
 from spef_emcc_ros.core.flow import FLOW_TERMS
 from spef_emcc_ros.core.jit import kernel
-from spef_emcc_ros.core.jit_arrays import as_returned, empty, zeros
+from spef_emcc_ros.core.jit_arrays import empty, zeros
 from spef_emcc_ros.core.jit_inner import inner
 from spef_emcc_ros.core.ordering import stable_order
 from spef_emcc_ros.core.params import Params
 from spef_emcc_ros.core.regions import natural_region_px
+from spef_emcc_ros.core.scratch import Scratch
 from spef_emcc_ros.core.tracking.belief import Standards, judge
 from spef_emcc_ros.core.tracking.churn_map import churn_at, fade_churn, new_churn_map, note_vanished
 from spef_emcc_ros.core.tracking.pairing import candidate_pairs
@@ -46,6 +47,8 @@ class Tracker:
 
     def __init__(self, width: int, height: int, params: Params) -> None:
         self._size, self._side, self._last_id = (width, height), natural_region_px(width, height), 0
+        self._expected, self._boxes = Scratch(EXPECTED), Scratch(_BOX)
+        self._in_use, self._spare = Scratch(TRACK), Scratch(TRACK)
         self.forget()
         self.reconfigure(params)
 
@@ -73,21 +76,29 @@ class Tracker:
         )
 
     def expect(self, seconds: float, flow: tuple[float, ...] | None = None) -> np.ndarray:
-        """Move the tracks on by `seconds`, in which the scene moved by `flow`."""
+        """Move the tracks on by `seconds`, in which the scene moved by `flow`. Valid until the next call."""
         self._seconds, self._standards = seconds, self._still if flow is None else self._moving
         terms = _NO_FLOW if flow is None else np.array(flow)
-        return as_returned(_expect(self.tracks, seconds, terms, *self._size), EXPECTED)
+        expected = self._expected.at_least(len(self.tracks))[: len(self.tracks)]
+        _expect(self.tracks, seconds, terms, *self._size, expected)
+        return expected
 
     def update(self, clusters: np.ndarray) -> list[Box]:
         step = self._size, self._seconds, self._memory_s, self._search_px, self._last_id
-        tracks, self._last_id, rows = _update(self.tracks, clusters, self._churn, step, self._standards)
-        self.tracks = as_returned(tracks, TRACK)
-        return [Box(*row) for row in rows.tolist()]
+        most = len(self.tracks) + len(clusters)
+        self._in_use, self._spare = self._spare, self._in_use
+        tracks, rows = self._in_use.at_least(most), self._boxes.at_least(most)
+        count, self._last_id, shown = _update(
+            self.tracks, clusters, self._churn, step, self._standards, tracks, rows
+        )
+        self.tracks = tracks[:count]
+        return [Box(*row) for row in rows[:shown].tolist()]
 
 
 @kernel
-def _expect(tracks: np.ndarray, seconds: float, flow: np.ndarray, width: int, height: int) -> np.ndarray:
-    expected = zeros(len(tracks), EXPECTED)
+def _expect(
+    tracks: np.ndarray, seconds: float, flow: np.ndarray, width: int, height: int, expected: np.ndarray
+) -> None:
     for i in range(len(tracks)):
         track, box = tracks[i], expected[i]
         box.claims = track.id > 0 and track.hits >= _CLAIMING_HITS and track.missed_s <= _CLAIMING_S
@@ -95,7 +106,6 @@ def _expect(tracks: np.ndarray, seconds: float, flow: np.ndarray, width: int, he
         box.left, box.top, box.right, box.bottom = track.left, track.top, track.right, track.bottom
         box.vx, box.vy, box.age_s = track.vx, track.vy, track.age_s
         box.touching_s = track.touching_s
-    return expected
 
 
 @kernel
@@ -105,8 +115,13 @@ def _update(
     churn: np.ndarray,
     step: tuple[tuple[int, int], float, float, float, int],
     plain_standards: tuple[Any, ...],
-) -> tuple[np.ndarray, int, np.ndarray]:
-    """The cheapest pairs are taken first, while both partners are free."""
+    tracks: np.ndarray,
+    boxes: np.ndarray,
+) -> tuple[int, int, int]:
+    """The cheapest pairs are taken first, while both partners are free.
+
+    Returns how many of `tracks` it has filled, the last id, and how many of `boxes`.
+    """
     ((width, height), seconds, memory_s, search_px, last_id), standards = step, Standards(*plain_standards)
     pairs, costs = candidate_pairs(old, clusters, width, height, search_px)
     order = stable_order(costs)
@@ -117,8 +132,8 @@ def _update(
         if cluster_of[i] <= 0:
             cluster_of[i], is_taken[j] = -1 if is_taken[j] else j + 1, 1
     fade_churn(churn, seconds)
-    tracks, count = zeros(len(old) + len(clusters), TRACK), 0
-    for i in range(len(tracks)):
+    blank, count = zeros(1, TRACK), 0
+    for i in range(len(old) + len(clusters)):
         j = cluster_of[i] - 1 if i < len(old) else i - len(old)
         if i >= len(old) and is_taken[j]:
             continue
@@ -130,8 +145,7 @@ def _update(
                 continue
             if lost.stir_pace > 0 or lost.missed_s > _CLAIMING_S:
                 lost.stir_pace = -1
-        if i < len(old):
-            tracks[count] = old[i]
+        tracks[count] = old[i] if i < len(old) else blank[0]
         track = tracks[count]
         count += 1
         if j >= 0:
@@ -140,21 +154,21 @@ def _update(
             if track.odds >= 0 and track.id == 0:
                 last_id += 1
                 track.id = last_id
-    return tracks[:count], last_id, _published(tracks[:count])
+    return count, last_id, _publish(tracks[:count], boxes)
 
 
 @inner
-def _published(tracks: np.ndarray) -> np.ndarray:
+def _publish(tracks: np.ndarray, boxes: np.ndarray) -> int:
     """The highest score first."""
     shown, ranks, count = empty(len(tracks), np.int64), empty(len(tracks), np.float64), 0
     for i in range(len(tracks)):
         shown[count], ranks[count] = i, -(tracks[i].odds / (1 + tracks[i].odds))
         count += tracks[i].odds >= 0
-    order, boxes = stable_order(ranks[:count]), empty(count, _BOX)
+    order = stable_order(ranks[:count])
     for i in range(count):
         box, track = boxes[i], tracks[shown[order[i]]]
         box.x, box.y = int(track.left + 0.5), int(track.top + 0.5)
         box.w, box.h = int(track.right + 0.5) - box.x, int(track.bottom + 0.5) - box.y
         box.score, box.track_id, box.predicted = -ranks[order[i]], track.id, track.touching_s > 0
         box.vx, box.vy = track.steady_vx + track.scene_vx, track.steady_vy + track.scene_vy
-    return boxes
+    return count

@@ -62,6 +62,20 @@ def test_events_gathered_late_are_those_gathered_at_once(mask, monkeypatch):
         assert np.array_equal(copy.evidence, expected.events.evidence)
 
 
+@pytest.mark.parametrize("window_us", [1000, 33_333])
+@pytest.mark.parametrize("packet_events", [100, 20_000])
+def test_a_caller_may_overwrite_its_packet_before_it_reads_the_kept_events(window_us, packet_events):
+    events, params = busy_scene(), DEFAULT.updated({"spef.window_us": window_us}).spef
+    spef, windows = Spef(320, 240, params), []
+    for first in range(0, len(events), packet_events):
+        packet = Events.concatenate([events[first : first + packet_events]])
+        windows += spef.push(packet)
+        packet.x[:] = packet.y[:] = packet.t[:] = packet.p[:] = 0
+    expected = feed(Spef(320, 240, params, keep_input=True), events)
+    assert [window.events for window in windows + spef.flush()] == [window.events for window in expected]
+    assert sum(len(window.events) for window in windows) > 1000
+
+
 def test_skipping_keeps_the_background_and_restarting_forgets_it():
     patch = noisy_patch(np.random.default_rng(0), hz=1.5)
     patch, kept = patch[np.argsort(patch.t)], {}
