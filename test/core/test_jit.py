@@ -14,7 +14,7 @@ import pytest
 
 import spef_emcc_ros
 from spef_emcc_ros.core.jit import kernel
-from spef_emcc_ros.core.jit_arrays import empty, zeros
+from spef_emcc_ros.core.jit_arrays import empty, reshaped, zeros
 from spef_emcc_ros.core.jit_inner import inner
 
 PAIR = np.dtype([("small", np.uint8), ("large", np.float64)], align=True)
@@ -104,7 +104,7 @@ def allocated(count):
     grid = zeros((2, np.uint16(count), 3), PAIR)
     for row in range(count):
         grid[1, row, 2]["large"] = row
-    return grid, tail_of_counted(count, np.float32), tail_of_counted(3, np.uint8)
+    return grid, tail_of_counted(count, np.float32), reshaped(tail_of_counted(7, np.uint8), (2, 3))
 
 
 @pytest.mark.parametrize("count", [0, 1, 7, 5000])

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from spef_emcc_ros.core.flow import spread_of
 from spef_emcc_ros.core.motion.alignment import Alignment, best_shift, flow_field
 from spef_emcc_ros.core.motion.frames import Frame
 from spef_emcc_ros.core.motion.images import blur, enlarge, halve
@@ -71,6 +72,13 @@ def test_patches_without_a_sure_block_go_as_with_scipys_labels():
     is_kept = np.isin(patches, [0, *patches[score > 0.58]])
     assert 0 < is_kept.mean() < 1
     assert np.array_equal(_around_sure_blocks(score), score * is_kept)
+
+
+def test_the_spread_is_the_deviation_along_the_narrowest_axis(stack):
+    y, x = np.indices((ROWS, COLUMNS))
+    weight = np.abs(stack[0]) * (np.abs(x - y) < 30)
+    covariance = np.cov([x.ravel() / COLUMNS, y.ravel() / ROWS], aweights=weight.ravel(), ddof=0)
+    assert spread_of(weight) == pytest.approx(np.sqrt(12 * np.linalg.eigvalsh(covariance)[0]))
 
 
 def test_tensors(stack):
