@@ -1,12 +1,10 @@
 """Points a gimbal that carries the camera at one track: publishes the rates of turn that centre it."""
 
-import contextlib
 import math
 
 import numpy as np
 import rclpy
 from geometry_msgs.msg import Twist
-from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
 from sensor_msgs.msg import PointCloud2
 
@@ -39,5 +37,10 @@ class Gimbal(Node):
 
 if __name__ == "__main__":
     rclpy.init()
-    with contextlib.suppress(KeyboardInterrupt, ExternalShutdownException):
+    try:
         rclpy.spin(Gimbal())
+    except KeyboardInterrupt:
+        pass
+    except Exception:
+        if rclpy.ok():  # a signal ends ROS from another thread, and any call under way then fails
+            raise

@@ -1,11 +1,8 @@
 """Feeds the `detections` topic to another tracker (motpy), and prints its tracks."""
 
-import contextlib
-
 import numpy as np
 import rclpy
 from motpy import Detection, MultiObjectTracker
-from rclpy.executors import ExternalShutdownException
 from vision_msgs.msg import Detection2DArray
 
 tracker = MultiObjectTracker(dt=1 / 30)
@@ -28,5 +25,10 @@ if __name__ == "__main__":
     rclpy.init()
     node = rclpy.create_node("own_tracker")
     node.create_subscription(Detection2DArray, "detections", on_detections, 100)
-    with contextlib.suppress(KeyboardInterrupt, ExternalShutdownException):
+    try:
         rclpy.spin(node)
+    except KeyboardInterrupt:
+        pass
+    except Exception:
+        if rclpy.ok():  # a signal ends ROS from another thread, and any call under way then fails
+            raise
