@@ -37,8 +37,10 @@ class Gimbal(Node):
 
 if __name__ == "__main__":
     rclpy.init()
+    node = Gimbal()
     try:
-        rclpy.spin(Gimbal())
+        while rclpy.ok():
+            rclpy.spin_once(node, timeout_sec=0.1)  # an endless wait can miss the end of ROS
     except KeyboardInterrupt:
         pass
     except Exception:

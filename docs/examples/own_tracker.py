@@ -26,7 +26,8 @@ if __name__ == "__main__":
     node = rclpy.create_node("own_tracker")
     node.create_subscription(Detection2DArray, "detections", on_detections, 100)
     try:
-        rclpy.spin(node)
+        while rclpy.ok():
+            rclpy.spin_once(node, timeout_sec=0.1)  # an endless wait can miss the end of ROS
     except KeyboardInterrupt:
         pass
     except Exception:
