@@ -32,4 +32,5 @@ $(VENV)/.installed: setup.py .ci/constraints.txt | $(BIN)/python
 	$(INSTALL) --editable '.[ros,dev]'
 	$(BIN)/spef-emcc build-messages
 	$(BIN)/spef-emcc build-messages event_array_msgs dvs_msgs dv_ros2_msgs prophesee_event_msgs
+	$(BIN)/python -m spef_emcc_ros.nodes.kernels
 	touch $@

@@ -16,27 +16,27 @@ _HOMES = {
     "GyroSample": "core.camera",
     "Lens": "core.camera",
     "Params": "core.params",
-    "Spef": "core.spef.spef",
+    "Spef": "core.denoiser",
     "Window": "core.window",
-    "load_params": "config_files",
-    "load_preset": "config_files",
+    "load_params": "settings.parameter_files",
+    "load_preset": "settings.parameter_files",
     "open_recording": "recordings.opening",
 }
 
 if TYPE_CHECKING:
-    from spef_emcc_ros.config_files import load_params as load_params
-    from spef_emcc_ros.config_files import load_preset as load_preset
     from spef_emcc_ros.core.boxes import Box as Box
     from spef_emcc_ros.core.camera import GyroSample as GyroSample
     from spef_emcc_ros.core.camera import Lens as Lens
+    from spef_emcc_ros.core.denoiser import Spef as Spef
     from spef_emcc_ros.core.detector import Detector as Detector
     from spef_emcc_ros.core.emcc.emcc import Emcc as Emcc
     from spef_emcc_ros.core.events import Events as Events
     from spef_emcc_ros.core.params import Params as Params
-    from spef_emcc_ros.core.spef.spef import Spef as Spef
     from spef_emcc_ros.core.window import Detections as Detections
     from spef_emcc_ros.core.window import Window as Window
     from spef_emcc_ros.recordings.opening import open_recording as open_recording
+    from spef_emcc_ros.settings.parameter_files import load_params as load_params
+    from spef_emcc_ros.settings.parameter_files import load_preset as load_preset
 else:
     __all__ = list(_HOMES)
 

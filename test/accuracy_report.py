@@ -21,10 +21,10 @@ from simple_baseline import baseline_detections
 from tracking_metrics import hota_and_idf1
 
 from spef_emcc_ros import load_preset, open_recording
-from spef_emcc_ros.core.picture import draw_window
 from spef_emcc_ros.evaluation.matching import Protocol
 from spef_emcc_ros.evaluation.scoring import Score, score
 from spef_emcc_ros.recordings.processing import detections
+from spef_emcc_ros.viewing.picture import draw_window
 
 DATA, DOCS = SOURCE.parent / "data", Path(__file__).parents[1] / "docs"
 HELD_OUT = {"cdnet_pedestrians", "sbi_HumanBody2", "cdnet_pedestrians_panned", "davis_horsejump-high"}

@@ -19,12 +19,12 @@ from spef_emcc_ros.codecs import cdr, ecf
 from spef_emcc_ros.codecs.packetiser import payloads
 from spef_emcc_ros.codecs.packets import ENCODINGS, PacketDecoder
 from spef_emcc_ros.codecs.point_cloud import cloud_events
-from spef_emcc_ros.config_files import load_params
 from spef_emcc_ros.core.event_kernels import check_on_sensor
-from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.jit.compiling import kernel
 from spef_emcc_ros.recordings.datasets.labels import read_labels
 from spef_emcc_ros.recordings.formats.gyroscope_text import gyro_samples
 from spef_emcc_ros.recordings.opening import open_recording
+from spef_emcc_ros.settings.parameter_files import load_params
 
 HANG_S = 120
 EVENTS = files.random_events(600)

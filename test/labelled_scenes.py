@@ -10,7 +10,7 @@ import numpy as np
 from scenarios import InMemory
 
 from spef_emcc_ros import Events, GyroSample
-from spef_emcc_ros.lens_files import load_lens
+from spef_emcc_ros.settings.lens_files import load_lens
 
 SOURCE = Path(__file__).resolve().parents[2] / "shared" / "scenes"
 

@@ -12,7 +12,7 @@ from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from spef_emcc_ros import Events, open_recording
-from spef_emcc_ros.message_definitions import MESSAGE_DEFINITIONS
+from spef_emcc_ros.codecs.message_definitions import MESSAGE_DEFINITIONS
 
 SIZE = (640, 480)
 BOX_DTYPE = [("t", "<i8"), *((name, "<f4") for name in "xywh"), ("class_id", "<u4"), ("track_id", "<u4")]

@@ -10,14 +10,16 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "spef_emcc_ros"
 MAY_IMPORT = {
     "core": set(),
+    "settings": {"core"},
     "codecs": {"core"},
-    "recordings": {"core", "codecs"},
-    "nodes": {"core", "codecs", "recordings"},
-    "evaluation": {"core", "codecs", "recordings"},
-    "cli": {"core", "codecs", "recordings", "nodes", "evaluation"},
+    "viewing": {"core"},
+    "recordings": {"core", "settings", "codecs"},
+    "nodes": {"core", "settings", "codecs", "viewing", "recordings"},
+    "evaluation": {"core", "settings", "codecs", "viewing", "recordings"},
+    "cli": {"core", "settings", "codecs", "viewing", "recordings", "nodes", "evaluation"},
 }
-STAGES = {path.parent.name for path in PACKAGE.glob("core/*/__init__.py")}
-COMPOSERS = {"core.detector", "core.warm_up"}
+STAGES = {path.parent.name for path in PACKAGE.glob("core/*/__init__.py")} - {"jit", "windows"}
+COMPOSERS = {"core.denoiser", "core.detector"}
 LOADED_BY_NAME = {("core.emcc.emcc", "evaluation.baselines")}
 NUMERICS = {"numpy", "numba", "llvmlite", "scipy"}
 ROS_PREFIXES = ("rclpy", "launch", "ament_", "rosidl")
@@ -60,9 +62,7 @@ def test_data_flows_one_way_between_the_folders():
     def is_allowed(source, target):
         if source == "__init__":  # the public API, which needs no ROS
             return target not in ("nodes", "cli")
-        if target not in MAY_IMPORT:  # the modules at the top read files for everybody above the codecs
-            return source not in ("core", "codecs")
-        return target == source or target in MAY_IMPORT.get(source, {"core"})
+        return target == source or target in MAY_IMPORT[source]
 
     assert len(OURS) > 100
     assert [(module, name) for module, name in OURS if not is_allowed(part(module), part(name))] == []
@@ -72,12 +72,16 @@ def test_only_the_detector_brings_stages_together():
     into_stages = {(m, name) for m, name in OURS if part(m) == "core" and part(name, 1) in STAGES}
     assert {module for module, name in into_stages if part(module, 1) != part(name, 1)} == COMPOSERS
     users_of_composers = {m for m, name in OURS if part(m) == "core" and name.startswith(tuple(COMPOSERS))}
-    assert users_of_composers <= {*COMPOSERS, "core.head_start"}
+    assert users_of_composers <= {*COMPOSERS, "core.warm_up"}
 
 
 def test_the_core_and_the_codecs_need_only_numerics():
     needed = {top for module, top in OTHERS if part(module) in ("core", "codecs")}
     assert {"numpy"} <= needed - sys.stdlib_module_names <= NUMERICS
+
+
+def test_only_the_jit_folder_imports_numba():
+    assert {".".join(module.split(".")[:2]) for module, top in OTHERS if top == "numba"} == {"core.jit"}
 
 
 def test_only_the_nodes_import_ros():

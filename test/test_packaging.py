@@ -23,7 +23,9 @@ def test_a_package_built_from_a_copy_without_links_has_its_presets(tmp_path):
     shutil.copy(ROOT / "setup.py", source)
     subprocess.run([sys.executable, "setup.py", "-q", "build_py", "-d", built], cwd=source, check=True)
     shutil.rmtree(source)
-    script = "import spef_emcc_ros.config_files as c; c.load_preset('tiny'); print(c.CONFIG_FOLDER)"
+    script = (
+        "import spef_emcc_ros.settings.parameter_files as c; c.load_preset('tiny'); print(c.CONFIG_FOLDER)"
+    )
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=built, text=True)
     assert Path(printed.strip()) == built.resolve() / "spef_emcc_ros" / "config"
 

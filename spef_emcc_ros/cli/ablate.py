@@ -15,7 +15,6 @@ from spef_emcc_ros.cli.evaluation_options import (
     publish,
 )
 from spef_emcc_ros.cli.recording_options import check_motion_is_used
-from spef_emcc_ros.config_files import save_params
 from spef_emcc_ros.evaluation.ablation import acceptance_rules, one_at_a_time
 from spef_emcc_ros.evaluation.acceptance import mean_probabilities
 from spef_emcc_ros.evaluation.comparison import COLUMNS, compare, summary_tables
@@ -24,6 +23,7 @@ from spef_emcc_ros.evaluation.plots import fraction_accepted, save_acceptance
 from spef_emcc_ros.evaluation.results import results_folder
 from spef_emcc_ros.evaluation.sequences import run_on_each
 from spef_emcc_ros.evaluation.workers import Workers
+from spef_emcc_ros.settings.parameter_files import save_params
 
 _STUDIES = {"parameters": one_at_a_time, "acceptance": acceptance_rules}
 _COLUMNS = {key: COLUMNS[key] for key in ("precision", "recall", "f1", "mean_iou", "latency_mean_ms")} | {

@@ -13,7 +13,6 @@ from threadpoolctl import threadpool_limits
 from spef_emcc_ros.cli.recording_options import recording_from
 from spef_emcc_ros.codecs.evt3_encoder import MAX_SIDE, Evt3Encoder
 from spef_emcc_ros.codecs.packets import PacketDecoder
-from spef_emcc_ros.config_files import load_preset
 from spef_emcc_ros.evaluation import benchmark
 from spef_emcc_ros.evaluation.benchmark import NotMeasurableError, Workload
 from spef_emcc_ros.evaluation.chain_benchmark import Chain, race_denoisers, time_short_windows
@@ -23,6 +22,7 @@ from spef_emcc_ros.recordings.formats.prophesee import RawRecording
 from spef_emcc_ros.recordings.formats.prophesee_header import read_header
 from spef_emcc_ros.recordings.loads import Load, dense_load, swarm_load
 from spef_emcc_ros.recordings.recording import Recording
+from spef_emcc_ros.settings.parameter_files import load_preset
 
 _MESSAGE_BYTES = 4 * benchmark.PACKET_EVENTS
 

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from spef_emcc_ros.message_definitions import MESSAGE_DEFINITIONS
+from spef_emcc_ros.codecs.message_definitions import MESSAGE_DEFINITIONS
 
 NEEDED_PACKAGES = ("vision_msgs", "event_camera_msgs")
 _DEPENDENCIES = ("builtin_interfaces", "std_msgs", "geometry_msgs")

@@ -68,7 +68,7 @@ def _play(args: argparse.Namespace, scene: Recording | None = None) -> None:
     from spef_emcc_ros.core.events import Events
     from spef_emcc_ros.evaluation.scoring import score
     from spef_emcc_ros.recordings.simulation import demo_scene
-    from spef_emcc_ros.recordings.writing.video import VideoWriter
+    from spef_emcc_ros.viewing.video import VideoWriter
 
     recording = scene or (recording_from(args, args.recording) if args.recording else demo_scene())
     params = aligned_params(args, recording)

@@ -13,13 +13,12 @@ from spef_emcc_ros.cli.recording_options import (
     recording_from,
     with_progress,
 )
-from spef_emcc_ros.core.head_start import head_start
-from spef_emcc_ros.core.picture import draw_window
 from spef_emcc_ros.core.window import Detections
 from spef_emcc_ros.recordings.processing import detections
 from spef_emcc_ros.recordings.recording import Recording
 from spef_emcc_ros.recordings.writing.detections import csv_lines, write_detections
-from spef_emcc_ros.recordings.writing.video import VideoWriter
+from spef_emcc_ros.viewing.picture import draw_window
+from spef_emcc_ros.viewing.video import VideoWriter
 
 _MAX_FPS = 50  # shorter windows play in slow motion: GIF viewers show no more
 
@@ -29,7 +28,7 @@ def run(args: argparse.Namespace) -> None:
     params = aligned_params(args, recording)
     for out in filter(None, (args.out, args.video)):
         check_is_no_input(out, recording)
-    with head_start(params), ExitStack() as stack:
+    with ExitStack() as stack:
         results = with_progress(detections(recording, params, keep_input=bool(args.video)), recording)
         if args.video:
             video = stack.enter_context(VideoWriter(args.video, min(1e6 / params.spef.window_us, _MAX_FPS)))

@@ -11,12 +11,12 @@ from spef_emcc_ros.cli.evaluation_options import (
 )
 from spef_emcc_ros.cli.parameter_options import params_from
 from spef_emcc_ros.cli.recording_options import check_motion_is_used
-from spef_emcc_ros.config_files import DEFAULT_PRESET, preset_names, save_params
 from spef_emcc_ros.core.params import DECLARATIONS, Params
 from spef_emcc_ros.evaluation.comparison import compare, metrics_table, summary_tables
 from spef_emcc_ros.evaluation.plots import save_profiles
 from spef_emcc_ros.evaluation.results import results_folder
 from spef_emcc_ros.evaluation.workers import Workers
+from spef_emcc_ros.settings.parameter_files import DEFAULT_PRESET, preset_names, save_params
 
 _METHODS = DECLARATIONS["emcc.method"].choices
 

@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from types import ModuleType
 
 from spef_emcc_ros.cli import arguments as declared
-from spef_emcc_ros.core.compile_notice import compile_notice
+from spef_emcc_ros.core.jit.notice import compile_notice
 
 COMMANDS = {
     "detect": "find moving objects in a recording",

@@ -10,13 +10,13 @@ from typing import Any
 from spef_emcc_ros.cli.evaluation_options import publish
 from spef_emcc_ros.cli.parameter_options import params_from
 from spef_emcc_ros.cli.recording_options import check_motion_is_used, opening_options
-from spef_emcc_ros.config_files import save_params
 from spef_emcc_ros.evaluation.comparison import metrics_table
 from spef_emcc_ros.evaluation.denoising import Denoised, denoise, summarise
 from spef_emcc_ros.evaluation.mesr import SLICE_EVENTS, condition_of
 from spef_emcc_ros.evaluation.results import results_folder
 from spef_emcc_ros.evaluation.sequences import find_sources, run_on_each, select_sources
 from spef_emcc_ros.evaluation.workers import Workers
+from spef_emcc_ros.settings.parameter_files import save_params
 
 _COLUMNS = {"raw": "raw", "filtered": "filtered", "kept": "kept"}
 _GROUP_COLUMNS = _COLUMNS | {"scored_raw": "raw files", "scored_filtered": "filtered files"}

@@ -6,7 +6,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from spef_emcc_ros.preset_files import DEFAULT_PRESET, preset_names
+from spef_emcc_ros.settings.presets import DEFAULT_PRESET, preset_names
 
 if TYPE_CHECKING:
     from spef_emcc_ros.core.params import Params
@@ -27,7 +27,11 @@ def add_parameter_options(parser: argparse.ArgumentParser) -> None:
 
 
 def params_from(args: argparse.Namespace) -> Params:
-    from spef_emcc_ros.config_files import load_params, load_preset, parse_assignment  # loads numba
+    from spef_emcc_ros.settings.parameter_files import (  # loads numba
+        load_params,
+        load_preset,
+        parse_assignment,
+    )
 
     params = (
         load_params(args.params, args.preset) if args.params else load_preset(args.preset or DEFAULT_PRESET)

@@ -113,7 +113,7 @@ def _lens_from(args: argparse.Namespace) -> Lens | None:
     calibration, intrinsics = getattr(args, "calibration", None), getattr(args, "intrinsics", None)
     if not calibration and not intrinsics:
         return None
-    from spef_emcc_ros.lens_files import lens_from_intrinsics, load_lens
+    from spef_emcc_ros.settings.lens_files import lens_from_intrinsics, load_lens
 
     return load_lens(calibration) if calibration else lens_from_intrinsics(intrinsics or ())
 

@@ -15,7 +15,6 @@ from spef_emcc_ros.cli.evaluation_options import (
 )
 from spef_emcc_ros.cli.parameter_options import names_set_in
 from spef_emcc_ros.cli.recording_options import check_motion_is_used
-from spef_emcc_ros.config_files import DEFAULT_PRESET, read_parameter_file, save_params
 from spef_emcc_ros.core.detector import BoxFinder
 from spef_emcc_ros.core.params import Params
 from spef_emcc_ros.evaluation.decoded import scratch_folder
@@ -28,6 +27,7 @@ from spef_emcc_ros.evaluation.study_record import Start
 from spef_emcc_ros.evaluation.tables import format_table
 from spef_emcc_ros.evaluation.tuning import Objective, decode_labelled, fingerprint
 from spef_emcc_ros.evaluation.workers import Workers
+from spef_emcc_ros.settings.parameter_files import DEFAULT_PRESET, read_parameter_file, save_params
 
 
 def run(args: argparse.Namespace) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from spef_emcc_ros.codecs.buffers import Buffer, Columns, byte_view
-from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.jit.compiling import kernel
 
 HDF5_FILTER_ID = 0x8ECF
 _MAX_EVENTS = 65535

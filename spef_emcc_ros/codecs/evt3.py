@@ -17,8 +17,8 @@ from spef_emcc_ros.codecs.evt3_encoder import (
     TIME_LOW,
 )
 from spef_emcc_ros.core.events import Events, trusted_events
-from spef_emcc_ros.core.jit import kernel, trailing_zeros
-from spef_emcc_ros.core.jit_inner import inner
+from spef_emcc_ros.core.jit.bits import trailing_zeros
+from spef_emcc_ros.core.jit.compiling import inner, kernel
 
 _VECT_BASE_X, _VECT_12, _VECT_8 = 0x3, 0x4, 0x5
 _PADDING = 0x9  # undefined, but Lucid's cameras fill their buffers with it

@@ -5,9 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from spef_emcc_ros.core.events import Events
-from spef_emcc_ros.core.jit import kernel
-from spef_emcc_ros.core.jit_arrays import empty
-from spef_emcc_ros.core.jit_inner import inner
+from spef_emcc_ros.core.jit.compiling import inner, kernel
 
 ADDR_Y, ADDR_X, TIME_LOW, TIME_HIGH = 0x0, 0x2, 0x6, 0x8
 MAX_SIDE = 2048
@@ -57,7 +55,7 @@ def _encode(x: np.ndarray, y: np.ndarray, t: np.ndarray, p: np.ndarray, high: in
         while previous != t[i] >> 12:
             previous = _next_high(previous, t[i] >> 12)
             capacity += 1
-    words = empty(capacity, np.uint16)
+    words = np.empty(capacity, np.uint16)
     n = 0
     if high == t[0] >> 12:
         words[0], n = TIME_HIGH << 12 | high & 0xFFF, 1

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from spef_emcc_ros.codecs.buffers import Columns, check_message_size, whole_words
-from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.jit.compiling import kernel
 
 _TIME_HIGH, _TIME_LOW, _ADDR_X, _ADDR_Y, _VECT_BASE_Y, _VECT_8 = range(6)
 NO_COLUMN = 0xFFFF  # off every sensor

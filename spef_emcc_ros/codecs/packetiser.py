@@ -9,7 +9,7 @@ import numpy as np
 
 from spef_emcc_ros.codecs.evt3_encoder import Evt3Encoder, time_base_of
 from spef_emcc_ros.core.events import Events
-from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.jit.compiling import kernel
 
 _SPAN_US = 1000
 _MAX_STEP_BACK_US = 100_000  # less disorder than this stays within a packet

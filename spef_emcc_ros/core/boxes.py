@@ -8,10 +8,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from spef_emcc_ros.core.jit import kernel
-from spef_emcc_ros.core.jit_arrays import empty
-from spef_emcc_ros.core.jit_inner import inner
-from spef_emcc_ros.core.ordering import stable_order
+from spef_emcc_ros.core.jit.compiling import inner, kernel
+from spef_emcc_ros.core.jit.ordering import stable_order
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,7 +46,7 @@ def iou_matrix(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 @kernel
 def whole_boxes(bounds: np.ndarray, width: int, height: int, margin: float) -> np.ndarray:
     """Rows (x_low, y_low, x_high, y_high) of event coordinates as (x, y, w, h), widened by the margin."""
-    boxes = empty((len(bounds), 4), np.int64)
+    boxes = np.empty((len(bounds), 4), np.int64)
     for i in range(len(bounds)):
         x, y = max(math.floor(bounds[i, 0] - margin), 0), max(math.floor(bounds[i, 1] - margin), 0)
         w = min(math.ceil(bounds[i, 2] + margin) + 1, width) - x
@@ -66,7 +64,7 @@ def surviving_boxes(boxes: np.ndarray, strengths: np.ndarray, max_iou: float) ->
 def survivors(boxes: np.ndarray, strengths: np.ndarray, max_iou: float) -> np.ndarray:
     """The indices of the rows (x, y, w, h) that NMS leaves, the strongest first."""
     count, widest = len(boxes), 0
-    keys, place, is_open = empty(count, np.float64), empty(count, np.int64), empty(count, np.bool_)
+    keys, place, is_open = np.empty(count, np.float64), np.empty(count, np.int64), np.empty(count, np.bool_)
     for i in range(count):
         keys[i] = -strengths[i]
     order = stable_order(keys)

@@ -6,25 +6,22 @@ events → windows → mask → ego-motion → SPEF → EMCC → tracks
 from __future__ import annotations
 
 from spef_emcc_ros.core.camera import GyroSample, Lens
+from spef_emcc_ros.core.denoiser import Spef
 from spef_emcc_ros.core.emcc.emcc import Emcc
 from spef_emcc_ros.core.event_kernels import check_on_sensor
 from spef_emcc_ros.core.events import Events, check_sensor_size
 from spef_emcc_ros.core.motion.ego_motion import EgoMotion
 from spef_emcc_ros.core.params import Params
-from spef_emcc_ros.core.spef.spef import Spef
 from spef_emcc_ros.core.tracking.scene_memory import SceneMemory
 from spef_emcc_ros.core.tracking.tracker import Tracker
-from spef_emcc_ros.core.window import Detections, RawWindow, Window
-
-_MOVING_VIEW = "the view moves as a whole: if the camera does, use the preset 'moving'"
-_MOVING_VIEW_SHARE = 0.49
+from spef_emcc_ros.core.window import Detections, Window
 
 
 class Detector:
     """Finds moving objects in the events of a `width` by `height` sensor. `spef` is its filter."""
 
     def __init__(self, width: int, height: int, params: Params, *, keep_input: bool = False) -> None:
-        self.spef = Denoiser(width, height, params.spef, keep_input=keep_input)
+        self.spef = Spef(width, height, params.spef, keep_input=keep_input)
         self._finder = BoxFinder(width, height, params)
         if params.motion.enabled:
             self.spef.ego_motion = EgoMotion(width, height, params.motion)
@@ -49,35 +46,6 @@ class Detector:
         return [self._finder.find(window) for window in self.spef.flush()]
 
 
-class Denoiser(Spef):
-    """The first half: SPEF, with the stages that come before its gate."""
-
-    ego_motion: EgoMotion | None = None
-
-    def catch_up(self) -> None:
-        """For an idle moment after a window has closed: the upkeep that the next `push` would start with."""
-        self._catch_up()
-
-    def _catch_up(self) -> None:
-        super()._catch_up()
-        if self.ego_motion is not None:
-            self.ego_motion.catch_up(self._cutter.open_window, self._mask)
-
-    def _filter(self, raw: RawWindow) -> Window:
-        if self.ego_motion is not None:
-            raw = self.ego_motion.annotate(raw, self._mask, self._stirring_share)
-        return self._pass_gate(raw)
-
-    def problems(self) -> dict[str, str]:
-        """What a user should hear of the camera's motion now, by subject."""
-        if self.ego_motion is None:
-            return {"moving view": _MOVING_VIEW} if self._stirring_share > _MOVING_VIEW_SHARE else {}
-        return {"gyroscope": problem} if (problem := self.ego_motion.gyro.problem) else {}
-
-    def _awaits_movers(self) -> bool:
-        return self.ego_motion is not None
-
-
 class BoxFinder:
     """The second half: EMCC and the tracker."""
 
@@ -95,9 +63,9 @@ class BoxFinder:
         seconds, tracks = self._seconds_until(window), self._params.tracker.enabled
         view = self._scene.view_of(window, tracks) if self._params.emcc.grouping == "gaps" else None
         if not tracks:
-            return Detections(window, self._emcc._boxes(window.events, view))
+            return Detections(window, self._emcc.boxes(window.events, view))
         expected = self._tracker.expect(seconds, window.flow)
-        clusters = self._emcc._clusters(window.events, view, expected)
+        clusters = self._emcc.clusters(window.events, view, expected)
         boxes = self._tracker.update(clusters)
         self._scene.note(self._tracker.tracks, seconds)
         return Detections(window, boxes)

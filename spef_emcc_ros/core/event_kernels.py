@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from spef_emcc_ros.core.events import Events, trusted_events
-from spef_emcc_ros.core.jit import kernel
-from spef_emcc_ros.core.jit_arrays import empty
+from spef_emcc_ros.core.jit.compiling import kernel
 
 
 def check_on_sensor(events: Events, width: int, height: int) -> None:
@@ -48,8 +47,8 @@ def _gather(
     x: np.ndarray, y: np.ndarray, t: np.ndarray, p: np.ndarray, indices: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     count = len(indices)
-    to_x, to_y = empty(count, np.uint16), empty(count, np.uint16)
-    to_t, to_p = empty(count, np.int64), empty(count, np.uint8)
+    to_x, to_y = np.empty(count, np.uint16), np.empty(count, np.uint16)
+    to_t, to_p = np.empty(count, np.int64), np.empty(count, np.uint8)
     for i in range(count):
         source = indices[i]
         to_x[i], to_y[i], to_t[i], to_p[i] = x[source], y[source], t[source], p[source]

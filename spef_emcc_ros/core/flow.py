@@ -7,9 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spef_emcc_ros.core.jit import kernel
-from spef_emcc_ros.core.jit_arrays import empty
-from spef_emcc_ros.core.jit_inner import inner
+from spef_emcc_ros.core.jit.compiling import inner, kernel
 
 FLOW_TERMS = 8
 
@@ -58,7 +56,7 @@ def mover_score(movers: Movers, x: float, y: float) -> np.float32:
 
 @kernel
 def are_on_movers(movers: Movers, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    flags = empty(len(x), np.bool_)
+    flags = np.empty(len(x), np.bool_)
     for i in range(len(x)):
         flags[i] = mover_score(movers, x[i] + 0.5, y[i] + 0.5) > 0
     return flags

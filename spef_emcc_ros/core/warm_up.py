@@ -5,14 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from spef_emcc_ros.core.camera import GyroSample, Lens
-from spef_emcc_ros.core.cells import CELL
-from spef_emcc_ros.core.clusters import CLUSTER, EXPECTED, View
 from spef_emcc_ros.core.detector import BoxFinder, Detector
-from spef_emcc_ros.core.emcc.emcc import Emcc
-from spef_emcc_ros.core.emcc.grouping import GapGrouping
 from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.params import Params
-from spef_emcc_ros.core.tracking.tracker import Tracker
 from spef_emcc_ros.core.window import Window
 
 _WIDTH, _HEIGHT = 96, 64
@@ -41,20 +36,6 @@ def compile_kernels(params: Params | None = None) -> None:
             _exercise(Params().updated(variant))
     else:
         _exercise(with_usual_values(params))
-
-
-def compile_last_stages(params: Params) -> None:
-    """The grouping and the tracker, which are half of the work, for a process that helps another."""
-    params = with_usual_values(params)
-    if params.emcc.grouping == "gaps":
-        grouping = GapGrouping(_WIDTH, _HEIGHT, params.emcc)
-        grouping.clusters(View(np.zeros(0, CELL), 0), np.zeros(0, EXPECTED))
-    else:
-        Emcc(_WIDTH, _HEIGHT, params.emcc)._boxes(_scene(pans=False)[:3000], None)
-    if params.tracker.enabled:
-        tracker = Tracker(_WIDTH, _HEIGHT, params)
-        tracker.expect(1.0)
-        tracker.update(np.zeros(0, CLUSTER))
 
 
 def with_usual_values(params: Params) -> Params:

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from spef_emcc_ros.core.params import Params, SpefParams
-from spef_emcc_ros.core.regions import natural_region_px
-from spef_emcc_ros.core.spef.random_numbers import DRAW_RANGE
-from spef_emcc_ros.core.spef.rank_gate import RankGate
+from spef_emcc_ros.core.spef.paper_draws import DRAW_RANGE
+from spef_emcc_ros.core.spef.paper_gate import RankGate
 from spef_emcc_ros.core.window import Window
+from spef_emcc_ros.core.windows.regions import natural_region_px
 from spef_emcc_ros.evaluation.sequences import Source, labels_of
 from spef_emcc_ros.recordings.processing import filtered_windows
 

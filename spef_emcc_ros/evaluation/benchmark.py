@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from spef_emcc_ros.core.denoiser import Spef
 from spef_emcc_ros.core.detector import Detector
 from spef_emcc_ros.core.emcc.emcc import Emcc
 from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.params import Params
-from spef_emcc_ros.core.spef.spef import Spef
 from spef_emcc_ros.evaluation import dv_filters
 from spef_emcc_ros.evaluation.baselines import unit_cube
 from spef_emcc_ros.recordings.loads import start_of

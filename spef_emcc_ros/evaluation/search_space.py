@@ -7,8 +7,8 @@ from typing import Any
 
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 
-from spef_emcc_ros.config_files import parse_assignment
 from spef_emcc_ros.core.params import DECLARATIONS, Params, describe_unknown
+from spef_emcc_ros.settings.parameter_files import parse_assignment
 
 Space = dict[str, BaseDistribution]
 _SET_BY_LABELS = ("spef.window_us", "spef.window_offset_us")

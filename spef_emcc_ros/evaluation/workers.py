@@ -17,7 +17,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from spef_emcc_ros.core.compile_notice import compile_notice
+from spef_emcc_ros.core.jit.notice import compile_notice
 
 _CONNECT_SECONDS = 10
 

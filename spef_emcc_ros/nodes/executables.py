@@ -6,7 +6,7 @@ import functools
 import importlib
 import sys
 
-from spef_emcc_ros.message_definitions import MESSAGE_DEFINITIONS
+from spef_emcc_ros.codecs.message_definitions import MESSAGE_DEFINITIONS
 
 
 def _run(node_name: str) -> int:

@@ -13,8 +13,8 @@ import threading
 from collections.abc import Callable
 
 from spef_emcc_ros.codecs.packets import compile_decoders
-from spef_emcc_ros.core.head_start import head_start
-from spef_emcc_ros.core.jit_cache import can_store_kernels, runs_from_cache
+from spef_emcc_ros.core.jit.cache import can_store_kernels
+from spef_emcc_ros.core.jit.misses import runs_from_cache
 from spef_emcc_ros.core.params import Params
 from spef_emcc_ros.core.warm_up import compile_kernels
 
@@ -41,9 +41,8 @@ class Kernels:
             self._has_all = True
         elif not (runs_from_cache(compile_decoders) and self.are_ready(params)):
             log("Compiling the kernels, once on this machine")
-            with head_start(params):
-                compile_decoders()
-                compile_kernels(params)
+            compile_decoders()
+            compile_kernels(params)
 
     def load_the_rest(self) -> None:
         """Returns at once."""

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 
 from spef_emcc_ros.codecs.times import UNITS_US
-from spef_emcc_ros.core.clock import IMU_CLOCKS
 from spef_emcc_ros.core.declaration import Declaration
 from spef_emcc_ros.core.events import MAX_SENSOR_SIDE
+from spef_emcc_ros.core.windows.clock import IMU_CLOCKS
 
 INPUT_SETTINGS = {
     "input_type": Declaration("", "The input's message type; empty: whatever its publisher sends."),

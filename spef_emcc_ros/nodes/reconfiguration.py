@@ -9,11 +9,11 @@ from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescri
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from spef_emcc_ros.config_files import DEFAULT_PRESET, load_preset, preset_names
 from spef_emcc_ros.core.declaration import Declaration, Value
 from spef_emcc_ros.core.events import check_sensor_size
 from spef_emcc_ros.core.params import DECLARATIONS, Params
 from spef_emcc_ros.nodes.overrides import given_to, report_unknown
+from spef_emcc_ros.settings.parameter_files import DEFAULT_PRESET, load_preset, preset_names
 
 Change = Callable[[], None]  # checked already, so it cannot fail
 

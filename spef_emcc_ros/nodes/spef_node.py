@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from spef_emcc_ros.codecs.cdr import PACKET_TYPES
-from spef_emcc_ros.core.detector import Denoiser
+from spef_emcc_ros.core.denoiser import Spef
 from spef_emcc_ros.core.params import DECLARATIONS, Params
 from spef_emcc_ros.nodes.inputs.message_reader import Packet
 from spef_emcc_ros.nodes.inputs.motion_input import MotionInput
@@ -56,7 +56,7 @@ class SpefNode(StreamNode):
         super()._reconfigure(params)
         self._motion.reconfigure(params.motion)
 
-    def _before_push(self, spef: Denoiser, packet: Packet) -> None:
+    def _before_push(self, spef: Spef, packet: Packet) -> None:
         self._motion.feed(spef, self._stream.clock, packet.encoding)
         if self._keeps_input is None:
             self._keeps_input = any(wish() for wish in self._wishes_for_rejected)

@@ -9,7 +9,7 @@ from typing import Any
 from std_srvs.srv import SetBool, Trigger
 
 from spef_emcc_ros.core.declaration import Declaration
-from spef_emcc_ros.core.detector import Denoiser
+from spef_emcc_ros.core.denoiser import Spef
 from spef_emcc_ros.core.params import Params, SpefParams
 from spef_emcc_ros.core.window import Window
 from spef_emcc_ros.nodes.inputs.backlog import Backlog
@@ -101,7 +101,7 @@ class StreamNode(PairedNode):
     def _reconfigure(self, params: Params) -> None:
         self._stream.reconfigure(self._filter_params())
 
-    def _before_push(self, spef: Denoiser, packet: Packet) -> None:
+    def _before_push(self, spef: Spef, packet: Packet) -> None:
         """Adjust the filter before it sees a packet."""
 
     def _windows_from(self, packet: Packet) -> list[StampedWindow]:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator
 
-from spef_emcc_ros.core.detector import BoxFinder, Denoiser
+from spef_emcc_ros.core.denoiser import Spef
+from spef_emcc_ros.core.detector import BoxFinder
 from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.motion.ego_motion import EgoMotion
 from spef_emcc_ros.core.params import Params
@@ -22,7 +23,7 @@ _FAULT_MESSAGES = {
 
 
 def filtered_windows(recording: Recording, params: Params, *, keep_input: bool = False) -> Iterator[Window]:
-    spef = Denoiser(recording.width, recording.height, params.spef, keep_input=keep_input)
+    spef = Spef(recording.width, recording.height, params.spef, keep_input=keep_input)
     motion = spef.ego_motion = (
         EgoMotion(spef.width, spef.height, params.motion) if params.motion.enabled else None
     )

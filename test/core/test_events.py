@@ -3,7 +3,7 @@ import pytest
 from streams import at_times, blobs_in_noise, feed
 
 from spef_emcc_ros import Detector, Emcc, Events, Spef, load_preset
-from spef_emcc_ros.core.regions import locate
+from spef_emcc_ros.core.windows.regions import locate
 
 
 def test_other_types_are_converted_and_any_positive_polarity_is_on():

@@ -1,26 +1,20 @@
 """What we change in numba's ways costs time at worst, and nothing else."""
 
-import fcntl
-import gc
 import os
 import shutil
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import spef_emcc_ros
-from spef_emcc_ros.core.jit import kernel
-from spef_emcc_ros.core.jit_arrays import empty, reshaped, zeros
-from spef_emcc_ros.core.jit_inner import inner
-
-PAIR = np.dtype([("small", np.uint8), ("large", np.float64)], align=True)
+from spef_emcc_ros.core.jit.bits import count_bits, trailing_zeros
+from spef_emcc_ros.core.jit.compiling import kernel
 
 SCRIPT = """
-from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.jit.compiling import kernel
 
 @kernel
 def double(value):
@@ -52,24 +46,6 @@ def test_half_written_files_are_replaced(tmp_path):
     assert [run(tmp_path).stdout for _ in range(2)] == ["4 5.0 0\n", "4 5.0 2\n"]
 
 
-def test_processes_that_start_together_compile_each_kernel_once(tmp_path):
-    (tmp_path / "script.py").write_text(SCRIPT)
-    with ThreadPoolExecutor() as pool:
-        results = [result.stdout.split() for result in pool.map(run, [tmp_path] * 3)]
-    assert [result[:2] for result in results] == [["4", "5.0"]] * 3
-    assert sum(int(result[2]) for result in results) == 4  # of six
-
-
-def test_a_process_that_keeps_its_lock_does_not_stop_the_others(tmp_path):
-    impatient = "from spef_emcc_ros.core import jit_cache; jit_cache._PATIENCE_S = 0.1"
-    (tmp_path / "script.py").write_text(impatient + SCRIPT)
-    run(tmp_path)
-    (lock,) = tmp_path.rglob("*.lock")
-    with lock.open() as file:
-        fcntl.flock(file, fcntl.LOCK_EX)
-        assert run(tmp_path).stdout == "4 5.0 2\n"
-
-
 def test_the_index_of_another_release_may_name_a_class_that_is_gone(tmp_path):
     pair = "import typing\nclass Gone(typing.NamedTuple): a: int"
     (tmp_path / "script.py").write_text(
@@ -91,45 +67,41 @@ def test_a_change_in_another_file_reaches_a_cached_kernel(tmp_path):
     assert run(tmp_path).stdout == "20 25.0 0\n"
 
 
-@inner
-def tail_of_counted(count, dtype):
-    values = empty(count, dtype)
-    for i in range(count):
-        values[i] = i
-    return values[1:]
+def test_with_a_numba_whose_cache_differs_inside_its_stock_cache_is_used(tmp_path):
+    renamed = """
+from numba.core import caching
+def get(self): return self.__dict__["file"]
+def only_for_numba(self):
+    import sys
+    if "numba" not in sys._getframe(1).f_globals["__name__"]:
+        raise AttributeError
+    return get(self)
+caching.Cache._cache_file = property(only_for_numba, lambda self, file: self.__dict__.update(file=file))
+"""
+    (tmp_path / "script.py").write_text(renamed + SCRIPT)
+    assert [run(tmp_path).stdout for _ in range(2)] == ["4 5.0 0\n", "4 5.0 2\n"]
+
+
+def test_the_detector_runs_without_the_compiler(tmp_path):
+    (tmp_path / "script.py").write_text(
+        """
+import numpy as np
+from spef_emcc_ros import Detector, Events, load_preset
+rng, t = np.random.default_rng(0), np.arange(0, 200_000, 100)
+events = Events(10 + t // 10_000 + rng.integers(0, 8, len(t)), rng.integers(20, 28, len(t)), t, t // 100 % 2)
+print([len(result.boxes) for result in Detector(64, 48, load_preset()).push(events)][-1])
+"""
+    )
+    assert run(tmp_path, NUMBA_DISABLE_JIT="1").stdout == "1\n"
 
 
 @kernel
-def allocated(count):
-    grid = zeros((2, np.uint16(count), 3), PAIR)
-    for row in range(count):
-        grid[1, row, 2]["large"] = row
-    return grid, tail_of_counted(count, np.float32), reshaped(tail_of_counted(7, np.uint8), (2, 3))
+def bit_counts(word):
+    return count_bits(word), trailing_zeros(word)
 
 
-@pytest.mark.parametrize("count", [0, 1, 7, 5000])
-def test_inner_functions_and_arrays_are_as_in_numpy(count):
-    for ours, numpys in zip(allocated(count), allocated.py_func(count), strict=True):
-        np.testing.assert_array_equal(ours, numpys, strict=True)
-        assert ours.flags.c_contiguous
-    assert gc.isenabled()
-
-
-def test_a_kernels_arrays_are_freed(tmp_path):
-    (tmp_path / "script.py").write_text(
-        f"""
-import sys
-sys.path += [{str(Path(__file__).parent)!r}]
-from numba.core.runtime import rtsys
-from test_jit import allocated
-kept = [allocated(9) for _ in range(5)][0]
-stats = rtsys.get_allocation_stats()
-print(stats.alloc, stats.alloc - stats.free)
-"""
-    )
-    assert run(tmp_path, NUMBA_NRT_STATS="1", NUMBA_CACHE_DIR=str(tmp_path)).stdout == "15 3\n"
-
-
-def test_a_negative_length_is_an_error():
-    with pytest.raises(MemoryError):
-        kernel(lambda count: empty(count, np.int64))(-1)
+@pytest.mark.parametrize("word", [1, 6, 2**31, 2**40 + 2**33, 2**64 - 1])
+def test_bit_counts_are_pythons(word):
+    digits = f"{word:b}"
+    expected = digits[-32:].count("1"), len(digits) - len(digits.rstrip("0"))
+    assert bit_counts(np.uint64(word)) == bit_counts.py_func(np.uint64(word)) == expected

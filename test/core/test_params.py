@@ -4,7 +4,7 @@ import parameter_table
 import pytest
 
 from spef_emcc_ros import Params, load_params, load_preset
-from spef_emcc_ros.config_files import parse_assignment, preset_names, save_params
+from spef_emcc_ros.settings.parameter_files import parse_assignment, preset_names, save_params
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from streams import at_times, feed
 
 from spef_emcc_ros import Events, Spef
-from spef_emcc_ros.core.clock import ClockOffset, ImuClock
 from spef_emcc_ros.core.params import SpefParams
+from spef_emcc_ros.core.windows.clock import ClockOffset, ImuClock
 
 UNFILTERED = SpefParams(enabled=False, window_us=10_000)
 STEADY = list(range(2_000_000, 2_050_000, 100))

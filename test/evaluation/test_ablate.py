@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from spef_emcc_ros import load_preset
-from spef_emcc_ros.config_files import load_params
+from spef_emcc_ros.settings.parameter_files import load_params
 
 
 def test_each_row_changes_one_thing_and_scores_as_evaluate_does(command, fred):

@@ -9,7 +9,7 @@ import pytest
 
 from spef_emcc_ros import Detector, Events, load_preset
 from spef_emcc_ros.cli.main import main
-from spef_emcc_ros.config_files import load_params
+from spef_emcc_ros.settings.parameter_files import load_params
 
 PAPER = ("--preset", "paper")
 SCORES = ("tp", "fp", "fn", "f1", "mean_iou", "ap50", "kept")

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from spef_emcc_ros import load_preset
-from spef_emcc_ros.config_files import load_params, preset_names
+from spef_emcc_ros.settings.parameter_files import load_params, preset_names
 
 optuna = pytest.importorskip("optuna")
 FINISHED = [optuna.trial.TrialState.COMPLETE]

@@ -16,9 +16,9 @@ from nodes.rig import (
 from rclpy.parameter import Parameter
 
 from spef_emcc_ros import load_preset
-from spef_emcc_ros.config_files import preset_names
 from spef_emcc_ros.core.params import DECLARATIONS
 from spef_emcc_ros.nodes.detector_node import composed_nodes
+from spef_emcc_ros.settings.parameter_files import preset_names
 
 
 @pytest.fixture

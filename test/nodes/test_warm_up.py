@@ -20,7 +20,7 @@ from nodes.rig import (
 from sensor_msgs.msg import PointCloud2
 
 import spef_emcc_ros
-from spef_emcc_ros.preset_files import CONFIG_FOLDER
+from spef_emcc_ros.settings.presets import CONFIG_FOLDER
 
 # In a process of its own, since other tests have loaded kernels into this one.
 SCRIPT = """
@@ -29,7 +29,7 @@ from numba.core.registry import CPUDispatcher
 from spef_emcc_ros import load_preset
 from spef_emcc_ros.nodes.detector_node import composed_nodes
 from spef_emcc_ros.nodes.harness.local_graph import local_graph
-from spef_emcc_ros.config_files import preset_names
+from spef_emcc_ros.settings.parameter_files import preset_names
 from spef_emcc_ros.recordings.processing import detections
 from spef_emcc_ros.recordings.simulation import demo_scene
 

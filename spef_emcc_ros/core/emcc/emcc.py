@@ -8,15 +8,15 @@ from typing import Protocol
 import numpy as np
 
 from spef_emcc_ros.core.boxes import Box, surviving_boxes, whole_boxes
-from spef_emcc_ros.core.cells import BORDER
 from spef_emcc_ros.core.clusters import CLUSTER, EXPECTED, MAX_LAMP_CONTRAST, View, clusters_of
 from spef_emcc_ros.core.emcc.grouping import GapGrouping, Parts
-from spef_emcc_ros.core.emcc.morton import MortonClusterer
-from spef_emcc_ros.core.emcc.proposals import merge_dense_proposals, percentile_bounds
+from spef_emcc_ros.core.emcc.paper_boxes import merge_dense_proposals, percentile_bounds
+from spef_emcc_ros.core.emcc.paper_clusters import MortonClusterer
 from spef_emcc_ros.core.event_kernels import check_on_sensor
 from spef_emcc_ros.core.events import Events, check_sensor_size
 from spef_emcc_ros.core.params import EmccParams
-from spef_emcc_ros.core.tally import cells_of
+from spef_emcc_ros.core.windows.cells import BORDER
+from spef_emcc_ros.core.windows.tally import cells_of
 
 _EVENTS_AT_HALF_SCORE = 50
 _NOTHING_EXPECTED, _NO_CLUSTERS = np.zeros(0, EXPECTED), np.zeros(0, CLUSTER)
@@ -49,14 +49,14 @@ class Emcc:
         view = None
         if self._gaps is not None and len(events):
             view = View(cells_of(events, self._gaps.grid), int(events.t.min()))
-        return self._boxes(events, view)
+        return self.boxes(events, view)
 
-    def _boxes(self, events: Events, view: View | None) -> list[Box]:
+    def boxes(self, events: Events, view: View | None) -> list[Box]:
         """For a `Detector` without a tracker."""
         params = self._params
         if self._gaps is None:
             return [box for box in self._boxes_by_centres(events) if box.score >= params.min_score]
-        clusters = self._clusters(events, view, _NOTHING_EXPECTED)
+        clusters = self.clusters(events, view, _NOTHING_EXPECTED)
         is_lamp = (clusters["flicker"] > params.max_flicker) & (clusters["contrast"] < MAX_LAMP_CONTRAST)
         boxes = (
             Box(int(left), int(top), int(right - left), int(bottom - top), odds / (1 + odds))
@@ -66,7 +66,7 @@ class Emcc:
         )
         return sorted((box for box in boxes if box.score >= params.min_score), key=lambda box: -box.score)
 
-    def _clusters(self, events: Events, view: View | None, expected: np.ndarray) -> np.ndarray:
+    def clusters(self, events: Events, view: View | None, expected: np.ndarray) -> np.ndarray:
         """For a tracker: every candidate, however weak, grouped with the help of what it expects."""
         params = self._params
         if self._gaps is None:

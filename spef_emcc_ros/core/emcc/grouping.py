@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from spef_emcc_ros.core.boxes import survivors
-from spef_emcc_ros.core.cells import Grid, grid_over
 from spef_emcc_ros.core.clusters import CLUSTER, View
 from spef_emcc_ros.core.emcc.linking import Reach, link_parts, measure_parts
 from spef_emcc_ros.core.emcc.parts import find_parts, new_cell_table
 from spef_emcc_ros.core.emcc.shapes import Rules, describe
-from spef_emcc_ros.core.jit import kernel
-from spef_emcc_ros.core.jit_arrays import as_returned, empty
+from spef_emcc_ros.core.jit.compiling import kernel
+from spef_emcc_ros.core.jit.scratch import as_returned
 from spef_emcc_ros.core.params import EmccParams
+from spef_emcc_ros.core.windows.cells import Grid, grid_over
 
 _REACH_CELLS_PER_RATIO = 23.4
 _WHOLENESS_WEIGHT = 15.0
@@ -83,13 +83,13 @@ def _clusters(
     clusters = describe(cells, labels, parts, parent, grid.side, start_us, rules)
     if len(clusters) < 2:
         return clusters
-    boxes, odds = empty((len(clusters), 4), np.int64), empty(len(clusters), np.float64)
+    boxes, odds = np.empty((len(clusters), 4), np.int64), np.empty(len(clusters), np.float64)
     for i in range(len(clusters)):
         box = clusters[i]
         boxes[i, 0], boxes[i, 1], odds[i] = box.left, box.top, box.odds
         boxes[i, 2], boxes[i, 3] = box.right - box.left, box.bottom - box.top
     order = survivors(boxes, odds, nms_iou)
-    chosen = empty(len(order), CLUSTER)
+    chosen = np.empty(len(order), CLUSTER)
     for i in range(len(order)):
         chosen[i] = clusters[order[i]]
     return chosen

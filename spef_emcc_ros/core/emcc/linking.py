@@ -12,11 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spef_emcc_ros.core.cells import BORDER, Grid, halves_by_polarity
 from spef_emcc_ros.core.clusters import DRIFT, EDGES
-from spef_emcc_ros.core.jit_arrays import empty, zeros
-from spef_emcc_ros.core.jit_inner import inner
-from spef_emcc_ros.core.ordering import counting_order, find_root
+from spef_emcc_ros.core.jit.compiling import inner
+from spef_emcc_ros.core.jit.ordering import counting_order, find_root
+from spef_emcc_ros.core.windows.cells import BORDER, Grid, halves_by_polarity
 
 PART = np.dtype(
     [
@@ -58,7 +57,7 @@ _TOGETHER_S, _SAME_VELOCITY = 0.15, 0.12
 
 @inner
 def measure_parts(cells: np.ndarray, labels: np.ndarray, claimants: np.ndarray, side: int) -> np.ndarray:
-    parts = zeros(len(claimants), PART)
+    parts = np.zeros(len(claimants), PART)
     for i in range(len(labels)):
         part, x, y = (
             parts[labels[i]],
@@ -84,7 +83,7 @@ def link_parts(
 ) -> np.ndarray:
     """A union-find forest of the parts, with the sums of each object in its root. Narrow gaps close first."""
     pairs, gaps = _facing_pairs(cells, labels, parts, grid, reach.min_evidence)
-    order, parent = counting_order(gaps, 2 * _MAX_GAP_CELLS), empty(len(parts), np.int64)
+    order, parent = counting_order(gaps, 2 * _MAX_GAP_CELLS), np.empty(len(parts), np.int64)
     for i in range(len(parts)):
         parent[i] = i
     # A second round, since a part that has grown reaches further.
@@ -122,8 +121,8 @@ def _facing_pairs(
     cells: np.ndarray, labels: np.ndarray, parts: np.ndarray, grid: Grid, min_evidence: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Parts that follow each other in a row or a column, and twice the gap in cells, plus one in a column."""
-    pairs, gaps = empty((2 * len(labels), 2), np.uint32), empty(2 * len(labels), np.uint32)
-    above, left, count = zeros(grid.columns, np.int64), -1, 0  # `above` counts from 1
+    pairs, gaps = np.empty((2 * len(labels), 2), np.uint32), np.empty(2 * len(labels), np.uint32)
+    above, left, count = np.zeros(grid.columns, np.int64), -1, 0  # `above` counts from 1
     for i in range(len(labels)):
         part, column, row = parts[labels[i]], np.int64(cells[i].column), np.int64(cells[i].row)
         if part.evidence < min_evidence * (_PART_SHARE if part.claimant < 0 else _CLAIMED_PART_SHARE):

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from spef_emcc_ros.core.cells import BORDER, Grid
-from spef_emcc_ros.core.emcc.morton import spread_bits
-from spef_emcc_ros.core.jit_arrays import empty
-from spef_emcc_ros.core.jit_inner import inner
-from spef_emcc_ros.core.ordering import find_root, number_sets
+from spef_emcc_ros.core.emcc.paper_clusters import spread_bits
+from spef_emcc_ros.core.jit.compiling import inner
+from spef_emcc_ros.core.jit.ordering import find_root, number_sets
+from spef_emcc_ros.core.windows.cells import BORDER, Grid
 
 _CLAIM_MARGIN_CELLS, _CLAIM_GROWTH = 1.5, 1.05
 
@@ -32,7 +31,7 @@ def find_parts(
     for i in range(count):
         places[np.uint32(spread[cells[i].column] | spread[cells[i].row] << 1)] = i + 1
     claimant = _claimants(count, expected, grid, spread, places)
-    parent, contacts, contact_count = empty(count, np.int64), empty((4 * count, 2), np.int32), 0
+    parent, contacts, contact_count = np.empty(count, np.int64), np.empty((4 * count, 2), np.int32), 0
     for i in range(count):
         parent[i] = root = i
         own, above = spread[cells[i].row] << 1, spread[np.uint32(cells[i].row - 1)] << 1
@@ -57,7 +56,7 @@ def find_parts(
         if claimant[a] == claimant[b] or min(claimant[a], claimant[b]) < 0:
             parent[max(a, b)], claimant[min(a, b)] = min(a, b), max(claimant[a], claimant[b])
     labels, part_count = number_sets(parent)
-    part_claimants = empty(part_count, np.int64)
+    part_claimants = np.empty(part_count, np.int64)
     for i in range(count):
         places[np.uint32(spread[cells[i].column] | spread[cells[i].row] << 1)] = 0
         if parent[i] == i:
@@ -70,7 +69,7 @@ def _claimants(
     count: int, expected: np.ndarray, grid: Grid, spread: np.ndarray, places: np.ndarray
 ) -> np.ndarray:
     """For each cell, the expected box in which it lies deepest."""
-    claimant, nearest = empty(count, np.int64), empty(count, np.float32)
+    claimant, nearest = np.empty(count, np.int64), np.empty(count, np.float32)
     for i in range(count):
         claimant[i], nearest[i] = -1, np.inf
     for k in range(len(expected)):

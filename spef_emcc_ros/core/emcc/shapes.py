@@ -7,12 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spef_emcc_ros.core.cells import BORDER, fired_places, halves_by_polarity, last_event
 from spef_emcc_ros.core.clusters import CLUSTER
-from spef_emcc_ros.core.jit import count_bits, index
-from spef_emcc_ros.core.jit_arrays import empty, zeros
-from spef_emcc_ros.core.jit_inner import inner
-from spef_emcc_ros.core.ordering import find_root
+from spef_emcc_ros.core.jit.bits import count_bits
+from spef_emcc_ros.core.jit.compiling import index, inner
+from spef_emcc_ros.core.jit.ordering import find_root
+from spef_emcc_ros.core.windows.cells import BORDER, fired_places, halves_by_polarity, last_event
 
 _MAX_FULL_ASPECT = 4  # a thinner line is more likely rain, or an edge that shakes
 _SHADOW_WEIGHT = 0.09  # a weak thing beside a strong one is more likely its trail
@@ -66,7 +65,7 @@ def describe(
     start_us: int,
     rules: Rules,
 ) -> np.ndarray:
-    sums, object_of, count, length = zeros(len(parts), _SUMS), empty(len(parts), np.int64), 0, 0
+    sums, object_of, count, length = np.zeros(len(parts), _SUMS), np.empty(len(parts), np.int64), 0, 0
     for i in range(len(parts)):
         part, object_of[i] = parts[i], -1
         if parent[i] == i and part.evidence >= rules.min_evidence and part.pixels >= rules.min_pixels:
@@ -78,7 +77,7 @@ def describe(
     for i in range(len(parts)):
         object_of[i] = object_of[find_root(parent, i)]
 
-    profiles = zeros(length + 4, np.float64)
+    profiles = np.zeros(length + 4, np.float64)
     for i in range(len(labels)):
         if object_of[labels[i]] >= 0:
             x, y = (cells[i].column - BORDER) * side, (cells[i].row - BORDER) * side
@@ -94,7 +93,7 @@ def describe(
             own.late_cells += is_late
             own.late_polarity += is_late * polarity
 
-    clusters, kept = zeros(count, CLUSTER), 0
+    clusters, kept = np.zeros(count, CLUSTER), 0
     for k in range(count):
         cluster, own, part = clusters[kept], sums[k], parts[sums[k].part]
         left, right = _edges(profiles, own.x_origin, part.left, part.right, rules.width, rules)

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spef_emcc_ros.core.flow import FLOW_TERMS, flow_at
-from spef_emcc_ros.core.jit import kernel
-from spef_emcc_ros.core.jit_arrays import empty
+from spef_emcc_ros.core.jit.compiling import kernel
 from spef_emcc_ros.core.motion.frames import Frame
 from spef_emcc_ros.core.motion.images import blur, halve
 from spef_emcc_ros.core.motion.matching import tensors
@@ -93,7 +92,7 @@ def best_shift(before: Frame, after: Frame) -> np.ndarray:
 @kernel
 def flow_field(flow: np.ndarray, rows: int, columns: int) -> np.ndarray:
     """The steps at the centres of a grid over the image."""
-    steps = empty((2, rows, columns), np.float32)
+    steps = np.empty((2, rows, columns), np.float32)
     for row in range(rows):
         for column in range(columns):
             x, y = (column + 0.5 - columns / 2) / columns, (row + 0.5 - rows / 2) / columns

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from spef_emcc_ros.core.beat import BEAT_S
 from spef_emcc_ros.core.camera import GyroSample, Lens
 from spef_emcc_ros.core.events import check_sensor_size
 from spef_emcc_ros.core.flow import FLOW_TERMS, Movers, flow_at
@@ -17,8 +16,9 @@ from spef_emcc_ros.core.motion.images import halve, lengths
 from spef_emcc_ros.core.motion.mover_map import MoverMap
 from spef_emcc_ros.core.motion.scene_flow import SceneFlow
 from spef_emcc_ros.core.params import MotionParams
-from spef_emcc_ros.core.pixel_mask import PixelMask
 from spef_emcc_ros.core.window import RawWindow
+from spef_emcc_ros.core.windows.beat import BEAT_S
+from spef_emcc_ros.core.windows.pixel_mask import PixelMask
 
 _MAX_MISFIT = 0.6
 _MAX_STILL_SHARE = 0.7  # if edges fire in more of the view, the camera moves though nothing fits

@@ -6,12 +6,10 @@ import math
 
 import numpy as np
 
-from spef_emcc_ros.core.cells import Grid
 from spef_emcc_ros.core.events import Events
-from spef_emcc_ros.core.jit import kernel
-from spef_emcc_ros.core.jit_arrays import empty
-from spef_emcc_ros.core.jit_inner import inner
+from spef_emcc_ros.core.jit.compiling import inner, kernel
 from spef_emcc_ros.core.motion.images import blur_flat
+from spef_emcc_ros.core.windows.cells import Grid
 
 BLOCK = 4  # squares along the side of a block, on which motion is judged
 _SQUARES_ACROSS = 180
@@ -87,7 +85,7 @@ def _total(raw: np.ndarray, place: int, scale: float) -> np.float32:
 @kernel
 def _crowding(raw: np.ndarray, scale: float) -> np.ndarray:
     """What each square counts for as a neighbour."""
-    crowding = empty(raw.shape[1], np.float32)
+    crowding = np.empty(raw.shape[1], np.float32)
     for i in range(len(crowding)):
         crowding[i] = min(_total(raw, i, scale), np.float32(_NEIGHBOUR_CAP))
     return crowding
@@ -109,7 +107,7 @@ def _sums(
     raw: np.ndarray, scale: float, shares: np.ndarray, layers: tuple[tuple[int, int], ...]
 ) -> np.ndarray:
     """An image for each pair of `layers`. A layer that is named twice counts once."""
-    sums = empty((len(layers), len(shares)), np.float32)
+    sums = np.empty((len(layers), len(shares)), np.float32)
     for image in range(len(layers)):
         one, other = layers[image]
         for i in range(len(shares)):
@@ -122,7 +120,7 @@ def _sums(
 def _count(
     x: np.ndarray, y: np.ndarray, t: np.ndarray, p: np.ndarray, middle_us: int, grid: Grid, counts: np.ndarray
 ) -> None:
-    slots, inverse, half = empty(2048, np.uint32), np.float32(1 / grid.side), np.float32(0.5)
+    slots, inverse, half = np.empty(2048, np.uint32), np.float32(1 / grid.side), np.float32(0.5)
     for first in range(0, len(x), len(slots)):
         stop = min(first + len(slots), len(x))
         xs, ys, ts, ps = x[first:stop], y[first:stop], t[first:stop], p[first:stop]

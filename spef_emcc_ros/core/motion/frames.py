@@ -6,8 +6,7 @@ import functools
 
 import numpy as np
 
-from spef_emcc_ros.core.jit import kernel
-from spef_emcc_ros.core.jit_arrays import empty, reshaped
+from spef_emcc_ros.core.jit.compiling import kernel
 from spef_emcc_ros.core.motion.exposure import BLOCK
 from spef_emcc_ros.core.motion.images import blur, enlarge, halve
 
@@ -44,7 +43,7 @@ def _by_block(stack: np.ndarray) -> np.ndarray:
 
 @kernel
 def _take_root(stack: np.ndarray) -> np.ndarray:
-    flat = reshaped(stack, stack.size)
+    flat = stack.reshape(stack.size)
     for i in range(len(flat)):
         flat[i] = np.sqrt(flat[i] + np.float32(_ROOT_OFFSET)) - np.sqrt(np.float32(_ROOT_OFFSET))
     return stack
@@ -53,7 +52,7 @@ def _take_root(stack: np.ndarray) -> np.ndarray:
 @kernel
 def _high_pass(stack: np.ndarray, smooth: np.ndarray) -> np.ndarray:
     """In place. Returns the energy that is left, as a stack of one."""
-    energy, weight = empty((1, stack.shape[1], stack.shape[2]), np.float32), np.float32(_HIGH_PASS)
+    energy, weight = np.empty((1, stack.shape[1], stack.shape[2]), np.float32), np.float32(_HIGH_PASS)
     for y in range(stack.shape[1]):
         for x in range(stack.shape[2]):
             off, on = stack[0, y, x] - weight * smooth[0, y, x], stack[1, y, x] - weight * smooth[1, y, x]

@@ -7,11 +7,11 @@ import math
 import numpy as np
 
 from spef_emcc_ros.core.camera import GyroSample, Lens
-from spef_emcc_ros.core.cells import Grid
 from spef_emcc_ros.core.motion.exposure import BLOCK
 from spef_emcc_ros.core.motion.gyro_check import GyroCheck
 from spef_emcc_ros.core.motion.gyroscope import Gyroscope, TurnFlow, rotation_matrix
 from spef_emcc_ros.core.params import MotionParams
+from spef_emcc_ros.core.windows.cells import Grid
 
 _CONFIRMED_MISFIT = 0.4
 _PATIENCE = 20  # exposures in a row without usable samples, before that is reported

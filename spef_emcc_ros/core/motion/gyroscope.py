@@ -11,11 +11,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from spef_emcc_ros.core.camera import GyroSample, Lens
-from spef_emcc_ros.core.cells import Grid
 from spef_emcc_ros.core.events import MAX_ABS_TIME_US
 from spef_emcc_ros.core.flow import FLOW_TERMS
 from spef_emcc_ros.core.motion.alignment import flow_field
 from spef_emcc_ros.core.motion.exposure import BLOCK
+from spef_emcc_ros.core.windows.cells import Grid
 
 _MAX_SAMPLES = 200_000
 _MAX_RAD_PER_S = 1000.0

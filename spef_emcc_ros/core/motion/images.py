@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from spef_emcc_ros.core.jit import index, kernel
-from spef_emcc_ros.core.jit_arrays import empty, reshaped
-from spef_emcc_ros.core.jit_inner import inner, unaliased
+from spef_emcc_ros.core.jit.compiling import index, inner, kernel
 
 _STRETCH = 2048  # values that are worked on in one loop, as a row is too short to vectorise well
 
@@ -21,8 +19,8 @@ def blur(image: np.ndarray, weight: float, times: int = 1) -> np.ndarray:
 
 @kernel
 def blur_flat(flat: np.ndarray, rows: int, columns: int, weight: float) -> np.ndarray:
-    blurred, most_rows = empty(len(flat), np.float32), _STRETCH // columns + 1
-    line, first, y = empty(most_rows * columns + 2, np.float32), 0, 0
+    blurred, most_rows = np.empty(len(flat), np.float32), _STRETCH // columns + 1
+    line, first, y = np.empty(most_rows * columns + 2, np.float32), 0, 0
     line[0] = line[-1] = 0
     while first < len(flat):
         count = min(most_rows, rows - 1 - y) if 0 < y < rows - 1 else 1
@@ -32,7 +30,7 @@ def blur_flat(flat: np.ndarray, rows: int, columns: int, weight: float) -> np.nd
     return blurred
 
 
-@unaliased
+@inner
 def _blur_rows(
     flat: np.ndarray,
     stretch: tuple[int, int, int],
@@ -66,7 +64,7 @@ def halve(image: np.ndarray, times: int = 1) -> np.ndarray:
 
 @kernel
 def _halve(image: np.ndarray) -> np.ndarray:
-    half = empty((image.shape[0] >> 1, image.shape[1] >> 1), np.float32)
+    half = np.empty((image.shape[0] >> 1, image.shape[1] >> 1), np.float32)
     for y in range(half.shape[0]):
         upper, lower = index(2 * y), index(2 * y + 1)
         for x in range(half.shape[1]):
@@ -89,7 +87,7 @@ def enlarge(stack: np.ndarray, factor: int) -> np.ndarray:
 @kernel
 def _heighten(wide: np.ndarray, factor: int) -> np.ndarray:
     layers, rows, columns = wide.shape
-    large = empty((layers, factor * rows, columns), np.float32)
+    large = np.empty((layers, factor * rows, columns), np.float32)
     for layer in range(layers):
         for y in range(factor * rows):
             upper, lower, share = between(y, factor, rows)
@@ -113,18 +111,18 @@ def widen(stack: np.ndarray, factor: int) -> np.ndarray:
     """Linear."""
     layers, rows, columns = stack.shape
     wide, lines = (
-        empty((layers * rows, factor * columns), np.float32),
-        reshaped(stack, (layers * rows, columns)),
+        np.empty((layers * rows, factor * columns), np.float32),
+        stack.reshape((layers * rows, columns)),
     )
-    lefts, rights = empty(factor * columns, np.uint32), empty(factor * columns, np.uint32)
-    shares = empty(factor * columns, np.float32)
+    lefts, rights = np.empty(factor * columns, np.uint32), np.empty(factor * columns, np.uint32)
+    shares = np.empty(factor * columns, np.float32)
     for x in range(factor * columns):
         lefts[x], rights[x], shares[x] = between(x, factor, columns)
     _interpolate(lines, lefts, rights, shares, wide)
-    return reshaped(wide, (layers, rows, factor * columns))
+    return wide.reshape((layers, rows, factor * columns))
 
 
-@unaliased
+@inner
 def _interpolate(
     lines: np.ndarray, lefts: np.ndarray, rights: np.ndarray, shares: np.ndarray, wide: np.ndarray
 ) -> None:

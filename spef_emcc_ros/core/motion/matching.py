@@ -7,9 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from spef_emcc_ros.core.jit import index, kernel
-from spef_emcc_ros.core.jit_arrays import empty, reshaped, zeros
-from spef_emcc_ros.core.jit_inner import inner, unaliased
+from spef_emcc_ros.core.jit.compiling import index, inner, kernel
 from spef_emcc_ros.core.motion.images import blur_flat
 
 _STEP_PENALTY = 0.03  # for each square, so that a straight edge does not match far along itself
@@ -27,16 +25,16 @@ def tensors(before: np.ndarray, after: np.ndarray, block: int) -> np.ndarray:
     energy            what it would be between unrelated images
     """
     _, rows, columns = before.shape
-    sums = zeros((7, rows // block, columns), np.float32)
-    a, b = reshaped(before, (2, rows * columns)), reshaped(after, (2, rows * columns))
+    sums = np.zeros((7, rows // block, columns), np.float32)
+    a, b = before.reshape((2, rows * columns)), after.reshape((2, rows * columns))
     _add_products(a, b, block, sums[0], sums[1], sums[2], sums[3], sums[4], sums[5], sums[6])
     for term in range(7):
         for y in range(rows // block):
             sums[term, y, 0] = sums[term, y, columns - 1] = 0  # their gradients ran round the edge
-    return reshaped(_block_means(sums, block), (7, rows // block, columns // block))
+    return _block_means(sums, block).reshape((7, rows // block, columns // block))
 
 
-@unaliased
+@inner
 def _add_products(
     before: np.ndarray,
     after: np.ndarray,
@@ -84,7 +82,7 @@ def best_match(before: np.ndarray, after: np.ndarray, radius: int, block: int) -
     Returns a stack: the error at rest, the least error, and the square of the step that has it.
     """
     rows, columns = before.shape[1] // block, before.shape[2] // block
-    match, sums = empty((3, rows * columns), np.float32), empty((rows, before.shape[2]), np.float32)
+    match, sums = np.empty((3, rows * columns), np.float32), np.empty((rows, before.shape[2]), np.float32)
     padded = _padded(before, radius)
     for i in range(rows * columns):
         match[1, i], match[2, i] = np.inf, 0
@@ -98,10 +96,10 @@ def best_match(before: np.ndarray, after: np.ndarray, radius: int, block: int) -
             for i in range(len(pooled) * (squared == 0)):
                 match[0, i] = pooled[i]
             _keep_least(pooled, squared, match[1], match[2])
-    return reshaped(match, (3, rows, columns))
+    return match.reshape((3, rows, columns))
 
 
-@unaliased
+@inner
 def _keep_least(
     errors: np.ndarray, squared: np.float32, least: np.ndarray, squared_steps: np.ndarray
 ) -> None:
@@ -115,7 +113,7 @@ def _keep_least(
 def _padded(stack: np.ndarray, margin: int) -> np.ndarray:
     """With NaN."""
     layers, rows, columns = stack.shape
-    padded = empty((layers, rows + 2 * margin, columns + 2 * margin), np.float32)
+    padded = np.empty((layers, rows + 2 * margin, columns + 2 * margin), np.float32)
     for layer in range(layers):
         for y in range(rows + 2 * margin):
             for x in range(columns + 2 * margin):
@@ -125,7 +123,7 @@ def _padded(stack: np.ndarray, margin: int) -> np.ndarray:
     return padded
 
 
-@unaliased
+@inner
 def _sum_errors(
     padded: np.ndarray, after: np.ndarray, left: int, top: int, block: int, sums: np.ndarray
 ) -> None:
@@ -150,9 +148,9 @@ def _error(padded: np.ndarray, after: np.ndarray, x: int, y: int, left: int, top
 @inner
 def _block_means(column_sums: np.ndarray, block: int) -> np.ndarray:
     """Flat. `column_sums` are over a block's rows."""
-    sums, scale = reshaped(column_sums, column_sums.size), np.float32(1 / (block * block))
+    sums, scale = column_sums.reshape(column_sums.size), np.float32(1 / (block * block))
     while block > 1:
-        halved = empty(len(sums) >> 1, np.float32)
+        halved = np.empty(len(sums) >> 1, np.float32)
         for i in range(len(halved)):
             halved[i] = scale * (sums[2 * i] + sums[2 * i + 1])
         sums, block, scale = halved, block >> 1, np.float32(1)

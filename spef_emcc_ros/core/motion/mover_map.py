@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from spef_emcc_ros.core.flow import LEAST_MOVER_SCORE
-from spef_emcc_ros.core.jit import kernel
-from spef_emcc_ros.core.jit_arrays import empty, reshaped, zeros
+from spef_emcc_ros.core.jit.compiling import kernel
+from spef_emcc_ros.core.jit.ordering import find_root, unite
 from spef_emcc_ros.core.motion.exposure import BLOCK, Counts
 from spef_emcc_ros.core.motion.frames import coarser
 from spef_emcc_ros.core.motion.images import blur, enlarge, halve, lengths
@@ -15,7 +15,6 @@ from spef_emcc_ros.core.motion.mover_signs import MEMORY_LAYERS, gains, remember
 from spef_emcc_ros.core.motion.scene_flow import Pair
 from spef_emcc_ros.core.motion.still_map import StillMap
 from spef_emcc_ros.core.motion.warping import warp
-from spef_emcc_ros.core.ordering import find_root, unite
 
 _FINE_RADIUS, _COARSE_RADIUS = 2, 5
 _PARALLAX_BLURS = 5
@@ -64,8 +63,8 @@ class MoverMap:
 @kernel
 def _around_sure_blocks(score: np.ndarray) -> np.ndarray:
     """Without the connected patches of movers that hold no sure block."""
-    columns, flat = score.shape[1], reshaped(score, score.size)
-    parent, is_sure = empty(len(flat), np.int64), zeros(len(flat), np.bool_)
+    columns, flat = score.shape[1], score.reshape(score.size)
+    parent, is_sure = np.empty(len(flat), np.int64), np.zeros(len(flat), np.bool_)
     for i in range(len(flat)):
         parent[i] = i
         if flat[i] > LEAST_MOVER_SCORE:
@@ -75,7 +74,7 @@ def _around_sure_blocks(score: np.ndarray) -> np.ndarray:
                 unite(parent, i, i - columns)
     for i in range(len(flat)):
         is_sure[find_root(parent, i)] |= flat[i] > _SURE_SCORE
-    kept = empty(len(flat), np.float32)
+    kept = np.empty(len(flat), np.float32)
     for i in range(len(flat)):
         kept[i] = flat[i] if flat[i] <= LEAST_MOVER_SCORE or is_sure[find_root(parent, i)] else 0
-    return reshaped(kept, score.shape)
+    return kept.reshape(score.shape)

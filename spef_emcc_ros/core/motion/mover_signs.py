@@ -9,9 +9,7 @@ import math
 
 import numpy as np
 
-from spef_emcc_ros.core.jit import kernel
-from spef_emcc_ros.core.jit_arrays import empty, reshaped
-from spef_emcc_ros.core.jit_inner import inner
+from spef_emcc_ros.core.jit.compiling import inner, kernel
 
 MEMORY_LAYERS = 6
 
@@ -31,7 +29,7 @@ _SURPLUS_WEIGHT, _MAX_SURPLUS = 5.0, 5.5
 @kernel
 def gains(fine: np.ndarray, coarse: np.ndarray, speed: np.ndarray, parts: int) -> np.ndarray:
     """From `best_match` at both sizes."""
-    gain = empty(speed.shape, np.float32)
+    gain = np.empty(speed.shape, np.float32)
     for y in range(speed.shape[0]):
         for x in range(speed.shape[1]):
             fine_gain = (fine[0, y, x] - fine[1, y, x]) / (fine[1, y, x] + _FINE_NOISE)
@@ -49,8 +47,8 @@ def gains(fine: np.ndarray, coarse: np.ndarray, speed: np.ndarray, parts: int) -
 @kernel
 def remember(memory: np.ndarray, gain: np.ndarray, tensors: np.ndarray, parts: int, exposures: int) -> None:
     """A tensor counts as far as the frames look alike there."""
-    kept, news = reshaped(memory, (MEMORY_LAYERS, gain.size)), reshaped(tensors, (len(tensors), gain.size))
-    likeness, flat_gain = empty(gain.size, np.float32), reshaped(gain, gain.size)
+    kept, news = memory.reshape((MEMORY_LAYERS, gain.size)), tensors.reshape((len(tensors), gain.size))
+    likeness, flat_gain = np.empty(gain.size, np.float32), gain.reshape(gain.size)
     for i in range(gain.size):
         kept[0, i] += max(_GAIN_RATE, 1 / exposures) * (flat_gain[i] + 1e-9 - kept[0, i])
         likeness[i] = max(news[6, i] - news[5, i], np.float32(0)) / (news[6, i] + _CREEP_NOISE_ENERGY)
@@ -67,7 +65,7 @@ def sum_of_signs(
     gain: np.ndarray, memory: np.ndarray, around: np.ndarray, speed: np.ndarray, surplus: np.ndarray
 ) -> np.ndarray:
     """`around` has the remembered tensors of the still scene all around."""
-    score = empty(gain.shape, np.float32)
+    score = np.empty(gain.shape, np.float32)
     for y in range(gain.shape[0]):
         for x in range(gain.shape[1]):
             creep = _creep(memory, around, y, x) / (_CREEP_TOLERANCE + _CREEP_PARALLAX_SHARE * speed[y, x])

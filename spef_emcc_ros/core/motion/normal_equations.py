@@ -5,9 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from spef_emcc_ros.core.flow import FLOW_TERMS, flow_at
-from spef_emcc_ros.core.jit import kernel
-from spef_emcc_ros.core.jit_arrays import empty, zeros
-from spef_emcc_ros.core.jit_inner import inner, unaliased
+from spef_emcc_ros.core.jit.compiling import inner, kernel
 
 _MIN_LIKENESS, _NOISE_ENERGY = 0.15, 0.4
 _DAMPING = 0.001
@@ -37,7 +35,7 @@ def fitted_step(
     patches: np.ndarray, votes: np.ndarray, flow: np.ndarray, tolerance: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The step from `flow`, reweighted once, and how well each patch agrees."""
-    step, agreement = zeros(FLOW_TERMS, np.float64), empty(votes.shape, np.float32)
+    step, agreement = np.zeros(FLOW_TERMS, np.float64), np.empty(votes.shape, np.float32)
     for slack in range(2, 0, -1):
         system = _equations(_moments(patches, votes, step, slack * tolerance, agreement))
         scale = system[0, 0] + system[3, 3] + 1e-3
@@ -56,12 +54,15 @@ def _moments(
 ) -> np.ndarray:
     """The weighted sums of each tensor times each power of x and of y."""
     rows, columns = votes.shape
-    weights, by_column = empty(columns, np.float64), zeros((_SUMMED_TENSORS, _POWERS, columns), np.float64)
+    weights, by_column = (
+        np.empty(columns, np.float64),
+        np.zeros((_SUMMED_TENSORS, _POWERS, columns), np.float64),
+    )
     for row in range(rows):
         y = (row + 0.5 - rows / 2) / columns
         _weigh(patches, votes, row, y, step, tolerance, agreement, weights)
         _add_row(patches, row, y, weights, by_column)
-    moments = zeros((_SUMMED_TENSORS, _POWERS, _POWERS), np.float64)
+    moments = np.zeros((_SUMMED_TENSORS, _POWERS, _POWERS), np.float64)
     for column in range(columns):
         x = (column + 0.5 - columns / 2) / columns
         for tensor in range(_SUMMED_TENSORS):
@@ -73,7 +74,7 @@ def _moments(
     return moments
 
 
-@unaliased
+@inner
 def _weigh(
     patches: np.ndarray,
     votes: np.ndarray,
@@ -99,7 +100,7 @@ def _weigh(
         agreement[row, column], weights[column] = root * root, root * root * votes[row, column] / sharpness
 
 
-@unaliased
+@inner
 def _add_row(patches: np.ndarray, row: int, y: float, weights: np.ndarray, by_column: np.ndarray) -> None:
     for tensor in range(_SUMMED_TENSORS):
         factor = 1.0
@@ -112,7 +113,7 @@ def _add_row(patches: np.ndarray, row: int, y: float, weights: np.ndarray, by_co
 @inner
 def _equations(moments: np.ndarray) -> np.ndarray:
     """The matrix, with the right-hand side as a last column."""
-    system = zeros((FLOW_TERMS, FLOW_TERMS + 1), np.float64)
+    system = np.zeros((FLOW_TERMS, FLOW_TERMS + 1), np.float64)
     for axis in range(2):
         for i in range(FLOW_TERMS):
             counts, x_power, y_power = _FACTORS[axis, i, 0], _FACTORS[axis, i, 1], _FACTORS[axis, i, 2]

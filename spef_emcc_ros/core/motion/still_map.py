@@ -7,9 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from spef_emcc_ros.core.jit import index, kernel
-from spef_emcc_ros.core.jit_arrays import empty, zeros
-from spef_emcc_ros.core.jit_inner import inner, unaliased
+from spef_emcc_ros.core.jit.compiling import index, inner, kernel
 from spef_emcc_ros.core.motion.images import blur, halve
 from spef_emcc_ros.core.motion.warping import warp
 
@@ -39,8 +37,8 @@ class StillMap:
 @kernel
 def _test_and_learn(seen: np.ndarray, usual: np.ndarray, age: np.ndarray, excess: float) -> np.ndarray:
     (rows, columns), (gain, typical) = seen.shape, _levels(seen, usual, age)
-    surplus, least_rate = empty((rows, columns), np.float32), max(_LEARNING_RATE, 1 - min(gain, 1 / gain))
-    most, line = empty((rows, columns), np.float32), zeros(columns + 2, np.float32)
+    surplus, least_rate = np.empty((rows, columns), np.float32), max(_LEARNING_RATE, 1 - min(gain, 1 / gain))
+    most, line = np.empty((rows, columns), np.float32), np.zeros(columns + 2, np.float32)
     for y in range(rows):
         above, below = index(max(y - 1, 0)), index(min(y + 1, rows - 1))
         for x in range(columns):
@@ -55,7 +53,7 @@ def _test_and_learn(seen: np.ndarray, usual: np.ndarray, age: np.ndarray, excess
 @inner
 def _levels(seen: np.ndarray, usual: np.ndarray, age: np.ndarray) -> tuple[float, float]:
     """How much more the whole scene fires than the map has it, as in a faster turn; and a typical edge."""
-    sums = zeros((4, seen.shape[1]), np.float32)
+    sums = np.zeros((4, seen.shape[1]), np.float32)
     _add_columns(seen, usual, age, sums[0], sums[1], sums[2], sums[3])
     known_seen = known_usual = total = squares = 0.0
     for x in range(seen.shape[1]):
@@ -64,7 +62,7 @@ def _levels(seen: np.ndarray, usual: np.ndarray, age: np.ndarray) -> tuple[float
     return (known_seen + 10) / (known_usual + 10), 0.5 * squares / (total + 1) + 1
 
 
-@unaliased
+@inner
 def _add_columns(
     seen: np.ndarray,
     usual: np.ndarray,
@@ -83,7 +81,7 @@ def _add_columns(
             squares[x] += seen[y, x] * seen[y, x]
 
 
-@unaliased
+@inner
 def _compare(
     seen: np.ndarray,
     most: np.ndarray,

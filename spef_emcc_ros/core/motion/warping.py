@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from spef_emcc_ros.core.jit import index, kernel
-from spef_emcc_ros.core.jit_arrays import empty, reshaped
-from spef_emcc_ros.core.jit_inner import inner, unaliased
+from spef_emcc_ros.core.jit.compiling import index, inner, kernel
 from spef_emcc_ros.core.motion.images import between, widen
 
 _NOTHING = np.zeros((0, 0, 0), np.float32)
@@ -36,11 +34,11 @@ def _warp(
 ) -> np.ndarray:
     """A smooth flow moves long runs of a row by the same whole step, and a run needs no gathering."""
     layers, rows, columns = stack.shape
-    factor, moved = rows // steps.shape[1], empty((layers, rows, columns), np.float32)
-    across, below = empty(columns, np.float32), empty(columns, np.float32)
-    offsets = empty(columns + _STRIDE, np.int32)
+    factor, moved = rows // steps.shape[1], np.empty((layers, rows, columns), np.float32)
+    across, below = np.empty(columns, np.float32), np.empty(columns, np.float32)
+    offsets = np.empty(columns + _STRIDE, np.int32)
     limits = np.float32(columns * in_view[0] - 1), np.float32(rows * in_view[1] - 1)
-    sources = reshaped(stack, (layers, rows * columns))
+    sources = stack.reshape((layers, rows * columns))
     for x in range(columns, columns + _STRIDE):
         offsets[index(x)] = _END_OF_ROW
     for y in range(rows):
@@ -73,7 +71,7 @@ def _end_of_run(offsets: np.ndarray, first: int) -> int:
     return stop
 
 
-@unaliased
+@inner
 def _trace_back(
     steps: np.ndarray,
     rows: tuple[np.uint64, np.uint64, np.float32],
@@ -96,7 +94,7 @@ def _trace_back(
         offsets[x] = np.int32(row * columns + column - x) if is_inside else _OUTSIDE
 
 
-@unaliased
+@inner
 def _blend(
     sources: np.ndarray,
     offset: int,

@@ -7,12 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spef_emcc_ros.core.beat import Beat
-from spef_emcc_ros.core.cells import Grid
-from spef_emcc_ros.core.jit import index, kernel
-from spef_emcc_ros.core.jit_arrays import empty
+from spef_emcc_ros.core.jit.compiling import index, kernel
 from spef_emcc_ros.core.params import SpefParams
 from spef_emcc_ros.core.spef.view_watch import ViewWatch
+from spef_emcc_ros.core.windows.beat import Beat
+from spef_emcc_ros.core.windows.cells import Grid
 
 PAST_S = 0.08  # the time constant of `Maps.past`
 _FOREGROUND_EVIDENCE = 8.0
@@ -89,7 +88,7 @@ def _learn(maps: Maps, columns: int, to_rate: float, ceiling: np.ndarray, rates:
     tiny = np.float32(1e-9)  # keeps a silent cell from decaying into subnormal numbers, which are slow
     fast, slow, recent = np.float32(rates.usual), np.float32(rates.foreground), np.float32(rates.past)
     glare_kept, off_weight = np.float32(1 - rates.glare), np.float32(-GLARE_OFF_WEIGHT * rates.glare)
-    now, strips = empty((2, _STRETCH), np.float32), empty(_STRETCH + 2, np.uint32)
+    now, strips = np.empty((2, _STRETCH), np.float32), np.empty(_STRETCH + 2, np.uint32)
     scale, end = np.float32(to_rate), len(glare) - columns - 1
     for first in range(columns + 1, end, _STRETCH):
         count = min(_STRETCH, end - first)

@@ -9,17 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from spef_emcc_ros.core.cells import BORDER, CELL, EVIDENCE_STEPS, Grid, grid_over, set_cell
 from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.flow import Movers
-from spef_emcc_ros.core.jit import index, kernel
-from spef_emcc_ros.core.jit_arrays import as_returned, empty
-from spef_emcc_ros.core.jit_inner import inner
+from spef_emcc_ros.core.jit.compiling import index, inner, kernel
+from spef_emcc_ros.core.jit.scratch import as_returned
 from spef_emcc_ros.core.params import SpefParams
 from spef_emcc_ros.core.spef.background import GLARE_OFF_WEIGHT, Background, Maps
 from spef_emcc_ros.core.spef.mover_cells import mover_cells
 from spef_emcc_ros.core.spef.screening import TOLERANCE, count_rows, outstanding
-from spef_emcc_ros.core.tally import Tally, clear_span
+from spef_emcc_ros.core.windows.cells import BORDER, CELL, EVIDENCE_STEPS, Grid, grid_over, set_cell
+from spef_emcc_ros.core.windows.tally import Tally, clear_span
 
 _YOUNG_S = 0.06  # too young to have a background: the surroundings stand in for it
 _PAST_WEIGHT_S = 0.105  # a faint cell gets a second test, with the last moments counted as this long
@@ -107,18 +106,18 @@ def _significant_cells(
     numbers, counts = outstanding(halves, spans, busy_cells, level, grid)
     count, off_rate, on_rate = len(numbers), level[0] / seconds, level[1] / seconds
     # Gathered into rows first, so that the test runs in vector registers.
-    own, rates = empty(count, np.uint32), empty((4, count), np.float32)
+    own, rates = np.empty(count, np.uint32), np.empty((4, count), np.float32)
     least_off, least_on = np.float32(max(off_rate, floor)), np.float32(max(on_rate, floor))
     for i in range(count):
         cell = numbers[i]
         own[i], rates[2, i], rates[3, i] = halves[cell], maps.past[0, cell], maps.past[1, cell]
         rates[0, i], rates[1, i] = max(maps.usual[0, cell], least_off), max(maps.usual[1, cell], least_on)
-    total, evidence = empty(count, np.float32), empty(count, np.float32)
+    total, evidence = np.empty(count, np.float32), np.empty(count, np.float32)
     length, least = np.float32(seconds), np.float32(significance)
     for i in range(count):
         usual, past = (rates[0, i], rates[1, i]), (rates[2, i], rates[3, i])
         total[i], evidence[i] = _test(own[i], counts[i], usual, past, length, least)
-    cells, kept, row = empty(count, CELL), 0, 0
+    cells, kept, row = np.empty(count, CELL), 0, 0
     for i in range(count):
         if total[i] + evidence[i] == 0:
             continue

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import threading
+import weakref
+from collections import deque
 from typing import Any
 
 import numpy as np
 
-from spef_emcc_ros.core.cells import Grid, fired_places, locate_places, number_of
 from spef_emcc_ros.core.event_kernels import gather
 from spef_emcc_ros.core.events import Events, trusted_events
-from spef_emcc_ros.core.jit import count_bits, kernel
-from spef_emcc_ros.core.jit_arrays import empty, zeros
-from spef_emcc_ros.core.pixel_mask import PixelMask
-from spef_emcc_ros.core.regions import flagged_indices, new_flags
+from spef_emcc_ros.core.jit.bits import count_bits
+from spef_emcc_ros.core.jit.compiling import kernel
+from spef_emcc_ros.core.windows.cells import Grid, fired_places, locate_places, number_of
+from spef_emcc_ros.core.windows.pixel_mask import PixelMask
+from spef_emcc_ros.core.windows.regions import flagged_indices, new_flags
 
 _BLOCK = 4096
+_MAX_DEFERRED_EVENTS, _LEAST_WEIGHT = 4_000_000, 2000
 
 
 def kept_indices(
@@ -63,9 +66,29 @@ class DeferredEvents(Events):
                 self._source = None
 
 
+class Deferrals:
+    """Settles the oldest, so that a caller that collects windows does not hold all of their input."""
+
+    def __init__(self) -> None:
+        self._pending: deque[tuple[weakref.ref[DeferredEvents], int]] = deque()
+        self._weight = 0
+
+    def add(self, events: DeferredEvents, input_count: int) -> Events:
+        pending, weight = self._pending, input_count + _LEAST_WEIGHT
+        pending.append((weakref.ref(events), weight))
+        self._weight += weight
+        while (oldest := pending[0][0]()) is None or (
+            self._weight > _MAX_DEFERRED_EVENTS and len(pending) > 2
+        ):
+            self._weight -= pending.popleft()[1]
+            if oldest is not None:
+                oldest.settle()
+        return events
+
+
 @kernel
 def _in_cells(x: np.ndarray, y: np.ndarray, p: np.ndarray, cells: np.ndarray, grid: Grid) -> np.ndarray:
-    is_kept, flags = zeros(grid.size, np.uint8), new_flags(len(x))
+    is_kept, flags = np.zeros(grid.size, np.uint8), new_flags(len(x))
     for i in range(len(cells)):
         is_kept[number_of(cells[i], grid)] = 1
     for first in range(0, len(x), _BLOCK):
@@ -79,12 +102,12 @@ def _in_cells(x: np.ndarray, y: np.ndarray, p: np.ndarray, cells: np.ndarray, gr
 @kernel
 def _deal_evidence(x: np.ndarray, y: np.ndarray, p: np.ndarray, cells: np.ndarray, grid: Grid) -> np.ndarray:
     """A cell's evidence goes in equal parts to the first event of each of its places."""
-    each, waiting = empty(grid.size, np.float32), empty(grid.size, np.uint16)
+    each, waiting = np.empty(grid.size, np.float32), np.empty(grid.size, np.uint16)
     for i in range(len(cells)):
         number, places = number_of(cells[i], grid), fired_places(cells[i].record)
         each[number], waiting[number] = cells[i].evidence / count_bits(places), places
     numbers, bits = locate_places(x, y, p, grid)
-    evidence = empty(len(x), np.float32)
+    evidence = np.empty(len(x), np.float32)
     for i in range(len(x)):
         cell, place = numbers[i], bits[i] & 15
         evidence[i] = each[cell] * (waiting[cell] >> place & 1)

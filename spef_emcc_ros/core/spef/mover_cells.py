@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from spef_emcc_ros.core.cells import BORDER, CELL, EVIDENCE_STEPS, Grid, count_places, set_cell
 from spef_emcc_ros.core.flow import LEAST_MOVER_SCORE, Movers, block_before, mover_score
-from spef_emcc_ros.core.jit import index, kernel
-from spef_emcc_ros.core.jit_arrays import empty
-from spef_emcc_ros.core.jit_inner import inner
+from spef_emcc_ros.core.jit.compiling import index, inner, kernel
 from spef_emcc_ros.core.spef.screening import MIN_PLACES
+from spef_emcc_ros.core.windows.cells import BORDER, CELL, EVIDENCE_STEPS, Grid, count_places, set_cell
 
 _EVIDENCE, _MAX_SCORE = np.float32(0.48), np.float32(4.2)  # of a place, for each unit of its score
 
@@ -17,7 +15,7 @@ _EVIDENCE, _MAX_SCORE = np.float32(0.48), np.float32(4.2)  # of a place, for eac
 @kernel
 def mover_cells(records: np.ndarray, spans: np.ndarray, movers: Movers, grid: Grid) -> np.ndarray:
     numbers = _near_movers(records, spans, movers, grid)
-    cells, count = empty(len(numbers), CELL), 0
+    cells, count = np.empty(len(numbers), CELL), 0
     origin, steps = (0.5 - BORDER) * grid.side, np.float32(EVIDENCE_STEPS)
     for i in range(len(numbers)):
         row, column = divmod(np.int64(numbers[i]), grid.columns)
@@ -33,10 +31,10 @@ def mover_cells(records: np.ndarray, spans: np.ndarray, movers: Movers, grid: Gr
 def _near_movers(records: np.ndarray, spans: np.ndarray, movers: Movers, grid: Grid) -> np.ndarray:
     """The numbers of the cells with events of which a mover's block is one of the four nearest."""
     score, origin = movers.score, (0.5 - BORDER) * grid.side
-    lefts, is_near = empty(grid.columns, np.uint32), empty(score.shape[1] - 1, np.bool_)
+    lefts, is_near = np.empty(grid.columns, np.uint32), np.empty(score.shape[1] - 1, np.bool_)
     for column in range(grid.columns):
         lefts[column] = block_before(origin + grid.side * column, movers.block_px, score.shape[1])[0]
-    numbers, count = empty(grid.size, np.uint32), 0
+    numbers, count = np.empty(grid.size, np.uint32), 0
     for row in range(grid.rows):
         top, has_any = block_before(origin + grid.side * row, movers.block_px, score.shape[0])[0], False
         for left in range(len(is_near) if spans[row].stop else 0):

@@ -9,10 +9,8 @@ import math
 
 import numpy as np
 
-from spef_emcc_ros.core.cells import BORDER, Grid, packed_halves
-from spef_emcc_ros.core.jit import index
-from spef_emcc_ros.core.jit_arrays import empty, zeros
-from spef_emcc_ros.core.jit_inner import inner
+from spef_emcc_ros.core.jit.compiling import index, inner
+from spef_emcc_ros.core.windows.cells import BORDER, Grid, packed_halves
 
 TOLERANCE = 1.3  # the background may exceed its estimate by this factor without any evidence
 MIN_PLACES = 2
@@ -26,7 +24,7 @@ def count_rows(
 ) -> tuple[int, np.ndarray]:
     """Fill `halves`. Returns the cells with events, and the whole view's count."""
     rows, columns, count = grid.rows - 2 * BORDER, grid.columns - 2 * BORDER, 0
-    sums = zeros((3, _BLOCKS_ACROSS * _BLOCKS_ACROSS), np.float64)  # halves of each polarity, and cells
+    sums = np.zeros((3, _BLOCKS_ACROSS * _BLOCKS_ACROSS), np.float64)  # halves of each polarity, and cells
     for row in range(BORDER, BORDER + rows):
         start = row * grid.columns
         first, stop = start + spans[row].first, start + spans[row].stop
@@ -56,8 +54,8 @@ def outstanding(
     """The numbers of those cells, and the sums of `halves` in the 3x3 cells around each."""
     least_off = np.int32(2 * (TOLERANCE * level[0] + math.sqrt(level[0])))
     least_on = np.int32(2 * (TOLERANCE * level[1] + math.sqrt(level[1])))
-    found, around, count = empty(busy_cells + 1, np.uint32), empty(busy_cells + 1, np.uint32), 0
-    strips, sums = empty(grid.columns, np.uint32), empty(grid.columns, np.uint32)
+    found, around, count = np.empty(busy_cells + 1, np.uint32), np.empty(busy_cells + 1, np.uint32), 0
+    strips, sums = np.empty(grid.columns, np.uint32), np.empty(grid.columns, np.uint32)
     for row in range(grid.rows):
         first, width = row * grid.columns + spans[row].first, np.int64(spans[row].stop) - spans[row].first
         if not width:
@@ -82,7 +80,7 @@ def outstanding(
 @inner
 def _level(sums: np.ndarray, block_cells: float) -> np.ndarray:
     """The count in the median of a few large blocks. It follows a change of the whole view at once."""
-    blocks, level = sums.shape[1], zeros(2, np.float64)
+    blocks, level = sums.shape[1], np.zeros(2, np.float64)
     busy_blocks = 0
     for block in range(blocks):
         busy_blocks += sums[2, block] > 0

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from spef_emcc_ros.core.cells import BORDER, Grid, packed_halves
 from spef_emcc_ros.core.flow import spread_of
-from spef_emcc_ros.core.jit import index, kernel
-from spef_emcc_ros.core.jit_arrays import empty, zeros
+from spef_emcc_ros.core.jit.compiling import index, kernel
+from spef_emcc_ros.core.windows.cells import BORDER, Grid, packed_halves
 
 _TILES_ACROSS = 8
 _LOOK_S = 0.06
@@ -41,7 +40,7 @@ class ViewWatch:
 
 @kernel
 def _halves_of(records: np.ndarray) -> np.ndarray:
-    halves = empty(len(records), np.uint32)
+    halves = np.empty(len(records), np.uint32)
     for i in range(len(records)):
         halves[i] = packed_halves(records[i])
     return halves
@@ -51,7 +50,7 @@ def _halves_of(records: np.ndarray) -> np.ndarray:
 def _tiles_with_edges(halves: np.ndarray, grid: Grid) -> np.ndarray:
     """In a tile with edges, the pixels of a cell have one polarity, and other cells have the other."""
     rows, columns = grid.rows - 2 * BORDER, grid.columns - 2 * BORDER
-    tiles = zeros((_TILES_ACROSS, _TILES_ACROSS), np.float32)
+    tiles = np.zeros((_TILES_ACROSS, _TILES_ACROSS), np.float32)
     for tile in range(_TILES_ACROSS**2):
         down, across = tile // _TILES_ACROSS, tile % _TILES_ACROSS
         left, right = across * columns // _TILES_ACROSS, (across + 1) * columns // _TILES_ACROSS

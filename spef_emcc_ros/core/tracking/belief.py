@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-from spef_emcc_ros.core.beat import BEAT_S
 from spef_emcc_ros.core.clusters import MAX_LAMP_CONTRAST
-from spef_emcc_ros.core.jit_inner import inner
+from spef_emcc_ros.core.jit.compiling import inner
 from spef_emcc_ros.core.tracking.track import CONFIDENCE_S, sure_travel
+from spef_emcc_ros.core.windows.beat import BEAT_S
 
 
 class Standards(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from spef_emcc_ros.core.jit_inner import inner
+from spef_emcc_ros.core.jit.compiling import inner
 
 _BLOCKS_ACROSS = 8
 _MEMORY_S = 1.3

@@ -8,9 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from spef_emcc_ros.core.cells import Grid, halves_by_polarity, number_of
-from spef_emcc_ros.core.jit_arrays import empty
-from spef_emcc_ros.core.jit_inner import inner
+from spef_emcc_ros.core.jit.compiling import inner
+from spef_emcc_ros.core.windows.cells import Grid, halves_by_polarity, number_of
 
 TRACE_S = 0.09
 
@@ -18,7 +17,7 @@ TRACE_S = 0.09
 @inner
 def measure_drift(cells: np.ndarray, trace: np.ndarray, grid: Grid, fading: float) -> None:
     """Set each cell's drift to the right, that downwards, and the most that they could have been."""
-    changes, scale = empty(len(cells), np.float32), np.float32(0.5 / (grid.side * grid.side))
+    changes, scale = np.empty(len(cells), np.float32), np.float32(0.5 / (grid.side * grid.side))
     for i in range(len(cells)):
         cell, number = cells[i], number_of(cells[i], grid)
         off, on = halves_by_polarity(cell.record)

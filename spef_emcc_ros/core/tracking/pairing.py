@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from spef_emcc_ros.core.beat import BEAT_S
-from spef_emcc_ros.core.jit_arrays import empty
-from spef_emcc_ros.core.jit_inner import inner
-from spef_emcc_ros.core.ordering import group_starts, order_within
+from spef_emcc_ros.core.jit.compiling import inner
+from spef_emcc_ros.core.jit.ordering import group_starts, order_within
+from spef_emcc_ros.core.windows.beat import BEAT_S
 
 _BUCKET_PX = 32
 _MAX_MISSED_BEATS = 9  # the search widens until then
@@ -25,15 +24,15 @@ def candidate_pairs(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Rows (track, cluster), and their costs."""
     columns, rows = width // _BUCKET_PX + 1, height // _BUCKET_PX + 1
-    buckets = empty(len(clusters), np.uint32)
+    buckets = np.empty(len(clusters), np.uint32)
     for j in range(len(clusters)):
         box = clusters[j]
         x, y = (box.left + box.right) / 2, (box.top + box.bottom) / 2
         buckets[j] = _bucket(y, rows) * columns + _bucket(x, columns)
     starts = group_starts(buckets, rows * columns)
     order = order_within(buckets, starts)
-    pairs = empty((_MAX_PAIRS_EACH * len(tracks), 2), np.int64)
-    costs, count = empty(len(pairs), np.float64), 0
+    pairs = np.empty((_MAX_PAIRS_EACH * len(tracks), 2), np.int64)
+    costs, count = np.empty(len(pairs), np.float64), 0
     for i in range(len(tracks)):
         track, first = tracks[i], count
         beats = min(max(track.missed_s / BEAT_S, 1.0), float(_MAX_MISSED_BEATS))

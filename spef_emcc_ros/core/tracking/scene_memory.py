@@ -6,15 +6,15 @@ import math
 
 import numpy as np
 
-from spef_emcc_ros.core.beat import Beat
-from spef_emcc_ros.core.cells import CELL, Grid, grid_over
 from spef_emcc_ros.core.clusters import View
-from spef_emcc_ros.core.jit import kernel
-from spef_emcc_ros.core.scratch import Scratch
-from spef_emcc_ros.core.tally import cells_of
+from spef_emcc_ros.core.jit.compiling import kernel
+from spef_emcc_ros.core.jit.scratch import Scratch
 from spef_emcc_ros.core.tracking.drift import TRACE_S, measure_drift
 from spef_emcc_ros.core.tracking.stir_map import discount, learn_stir, new_stir_map
 from spef_emcc_ros.core.window import Window
+from spef_emcc_ros.core.windows.beat import Beat
+from spef_emcc_ros.core.windows.cells import CELL, Grid, grid_over
+from spef_emcc_ros.core.windows.tally import cells_of
 
 
 class SceneMemory:

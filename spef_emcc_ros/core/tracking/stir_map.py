@@ -10,10 +10,8 @@ import math
 
 import numpy as np
 
-from spef_emcc_ros.core.cells import BORDER, Grid, count_places, number_of, sum_around
-from spef_emcc_ros.core.jit import kernel
-from spef_emcc_ros.core.jit_arrays import empty
-from spef_emcc_ros.core.jit_inner import inner
+from spef_emcc_ros.core.jit.compiling import inner, kernel
+from spef_emcc_ros.core.windows.cells import BORDER, Grid, count_places, number_of, sum_around
 
 _BLOCK_CELLS = 3
 _RIM = 2  # empty blocks around the map; also the distance at which a block's surroundings are sampled
@@ -45,7 +43,7 @@ def discount(cells: np.ndarray, blocks: np.ndarray, grid: Grid, blank: np.ndarra
 
     Returns how many are left, at the front. `blank` is a grid of zeros, and is left so.
     """
-    numbers, kept = empty(len(cells), np.uint32), 0
+    numbers, kept = np.empty(len(cells), np.uint32), 0
     for i in range(len(cells)):
         numbers[i] = number_of(cells[i], grid)
         blank[numbers[i]] = count_places(cells[i].record)

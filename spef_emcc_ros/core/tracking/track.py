@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from spef_emcc_ros.core.beat import BEAT_S
 from spef_emcc_ros.core.clusters import DRIFT, EDGES
 from spef_emcc_ros.core.flow import flow_at
-from spef_emcc_ros.core.jit_inner import inner
+from spef_emcc_ros.core.jit.compiling import inner
+from spef_emcc_ros.core.windows.beat import BEAT_S
 
 TRACK = np.dtype(
     [

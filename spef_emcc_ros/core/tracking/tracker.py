@@ -10,17 +10,15 @@ import numpy as np
 from spef_emcc_ros.core.boxes import Box
 from spef_emcc_ros.core.clusters import EXPECTED, odds_of
 from spef_emcc_ros.core.flow import FLOW_TERMS
-from spef_emcc_ros.core.jit import kernel
-from spef_emcc_ros.core.jit_arrays import empty, zeros
-from spef_emcc_ros.core.jit_inner import inner
-from spef_emcc_ros.core.ordering import stable_order
+from spef_emcc_ros.core.jit.compiling import inner, kernel
+from spef_emcc_ros.core.jit.ordering import stable_order
+from spef_emcc_ros.core.jit.scratch import Scratch
 from spef_emcc_ros.core.params import Params
-from spef_emcc_ros.core.regions import natural_region_px
-from spef_emcc_ros.core.scratch import Scratch
 from spef_emcc_ros.core.tracking.belief import Standards, judge
 from spef_emcc_ros.core.tracking.churn_map import churn_at, fade_churn, new_churn_map, note_vanished
 from spef_emcc_ros.core.tracking.pairing import candidate_pairs
 from spef_emcc_ros.core.tracking.track import TRACK, correct, predict
+from spef_emcc_ros.core.windows.regions import natural_region_px
 
 _SEARCH_SHARE = 0.7  # of `search_regions`, for a track that was seen in the last window
 _UNBELIEVED_MEMORY_S = 0.11
@@ -126,13 +124,13 @@ def _update(
     pairs, costs = candidate_pairs(old, clusters, width, height, search_px)
     order = stable_order(costs)
     # Counted from 1; -1 for a track whose clusters all went to others.
-    cluster_of, is_taken = zeros(len(old), np.int64), zeros(len(clusters), np.uint8)
+    cluster_of, is_taken = np.zeros(len(old), np.int64), np.zeros(len(clusters), np.uint8)
     for k in range(len(pairs)):
         i, j = pairs[order[k], 0], pairs[order[k], 1]
         if cluster_of[i] <= 0:
             cluster_of[i], is_taken[j] = -1 if is_taken[j] else j + 1, 1
     fade_churn(churn, seconds)
-    blank, count = zeros(1, TRACK), 0
+    blank, count = np.zeros(1, TRACK), 0
     for i in range(len(old) + len(clusters)):
         j = cluster_of[i] - 1 if i < len(old) else i - len(old)
         if i >= len(old) and is_taken[j]:
@@ -160,7 +158,7 @@ def _update(
 @inner
 def _publish(tracks: np.ndarray, boxes: np.ndarray) -> int:
     """The highest score first."""
-    shown, ranks, count = empty(len(tracks), np.int64), empty(len(tracks), np.float64), 0
+    shown, ranks, count = np.empty(len(tracks), np.int64), np.empty(len(tracks), np.float64), 0
     for i in range(len(tracks)):
         shown[count], ranks[count] = i, -(tracks[i].odds / (1 + tracks[i].odds))
         count += tracks[i].odds >= 0

@@ -12,12 +12,12 @@ import numpy as np
 from sensor_msgs.msg import Image, PointCloud2
 from vision_msgs.msg import Detection2DArray
 
-from spef_emcc_ros.config_files import save_params
 from spef_emcc_ros.core.params import Params
 from spef_emcc_ros.core.window import Detections, Window
 from spef_emcc_ros.nodes.harness.local_graph import LocalGraph, local_graph
 from spef_emcc_ros.nodes.outputs.clouds import window_in
 from spef_emcc_ros.nodes.outputs.messages import boxes_in, stamp_ns_of
+from spef_emcc_ros.settings.parameter_files import save_params
 
 _MESSAGE_DEPTH, _IMAGE_DEPTH = 5000, 200
 # Nothing here must stay current, so a busy machine delays the result and does not change it.

@@ -9,7 +9,7 @@ import random
 import socket
 from collections.abc import Iterator
 
-from spef_emcc_ros.config_files import CONFIG_FOLDER
+from spef_emcc_ros.settings.parameter_files import CONFIG_FOLDER
 
 DDS_PROFILE = CONFIG_FOLDER / "fastdds.xml"
 # Each of these can name other hosts, or undo the limit on discovery.

@@ -16,12 +16,12 @@ from event_camera_msgs.msg import EventPacket
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from vision_msgs.msg import Detection2DArray
 
-from spef_emcc_ros.config_files import save_params
 from spef_emcc_ros.core.params import Params
 from spef_emcc_ros.nodes.harness.local_graph import LocalGraph, local_graph
 from spef_emcc_ros.nodes.harness.synthetic_load import LoopedLoad
 from spef_emcc_ros.nodes.outputs.messages import stamp_ns_of
 from spef_emcc_ros.nodes.polling import take_waiting
+from spef_emcc_ros.settings.parameter_files import save_params
 
 _FIRST_MS = 1000
 _WARM_UP_MS = 1000

@@ -11,10 +11,10 @@ from rclpy.subscription import Subscription
 from sensor_msgs.msg import CameraInfo
 
 from spef_emcc_ros.core.camera import Lens
-from spef_emcc_ros.lens_files import lens_from_intrinsics, load_lens
 from spef_emcc_ros.nodes.outputs.health import Health
 from spef_emcc_ros.nodes.polling import Polled, take_waiting
 from spef_emcc_ros.nodes.reconfiguration import Change, Settings
+from spef_emcc_ros.settings.lens_files import lens_from_intrinsics, load_lens
 
 _TOPIC = "camera_info"
 

@@ -6,11 +6,11 @@ import time
 from collections import deque
 from collections.abc import Callable
 
-from spef_emcc_ros.core.clock import ClockOffset
-from spef_emcc_ros.core.detector import Denoiser
+from spef_emcc_ros.core.denoiser import Spef
 from spef_emcc_ros.core.params import SpefParams
 from spef_emcc_ros.core.window import Window
-from spef_emcc_ros.core.window_cutter import MIN_DOUBTED_STEP_US
+from spef_emcc_ros.core.windows.clock import ClockOffset
+from spef_emcc_ros.core.windows.cutter import MIN_DOUBTED_STEP_US
 from spef_emcc_ros.nodes.inputs.message_reader import Packet
 from spef_emcc_ros.nodes.outputs.clouds import StampedWindow
 from spef_emcc_ros.nodes.outputs.health import Health
@@ -27,11 +27,11 @@ class LiveFilter:
         params: SpefParams,
         health: Health,
         now_ns: Callable[[], int],
-        before_push: Callable[[Denoiser, Packet], None],
+        before_push: Callable[[Spef, Packet], None],
     ) -> None:
         self._params, self._health, self._now_ns, self._before_push = params, health, now_ns, before_push
         self._frame_id = ""
-        self._spef: Denoiser | None = None
+        self._spef: Spef | None = None
         self.forget()
 
     def forget(self) -> None:
@@ -58,7 +58,7 @@ class LiveFilter:
         if not len(packet.events):
             return closed
         if self._spef is None or resized:
-            self._spef = Denoiser(*size, self._params)
+            self._spef = Spef(*size, self._params)
             self._counted_faults: dict[str, int] = {}
         first_us, last_us = _first_time(packet), int(packet.events.t[-1])
         if follows_gap and self.clock.known:
@@ -80,10 +80,10 @@ class LiveFilter:
             self._health.spent("filter", time.perf_counter() - started)
 
     def flush(self) -> list[StampedWindow]:
-        return self._close_by(Denoiser.flush)
+        return self._close_by(Spef.flush)
 
     def restart(self) -> list[StampedWindow]:
-        closed = self._close_by(Denoiser.restart)
+        closed = self._close_by(Spef.restart)
         self.clock = ClockOffset()
         self._gaps_us.clear()
         return closed
@@ -97,7 +97,7 @@ class LiveFilter:
         """Empty windows for the gap would claim that nothing moved in it."""
         start_us, self._last_us = self._last_us, first_us
         self._gaps_us.append((start_us, first_us))
-        return self._close_by(Denoiser.skip) if first_us - start_us > self._params.window_us else []
+        return self._close_by(Spef.skip) if first_us - start_us > self._params.window_us else []
 
     def _complete(self, windows: list[Window]) -> list[Window]:
         """Without those that lie mostly in gaps."""
@@ -132,7 +132,7 @@ class LiveFilter:
             )  # some drivers leave the stamp unset
             self._last_us = last_us
 
-    def _close_by(self, action: Callable[[Denoiser], list[Window]]) -> list[StampedWindow]:
+    def _close_by(self, action: Callable[[Spef], list[Window]]) -> list[StampedWindow]:
         return [self._stamped(window) for window in self._complete(action(self._spef))] if self._spef else []
 
     def _stamped(self, window: Window, offset_ns: int | None = None) -> StampedWindow:

@@ -19,7 +19,7 @@ from spef_emcc_ros.codecs.packets import PacketDecoder
 from spef_emcc_ros.codecs.point_cloud import cloud_events, guessed_time_unit
 from spef_emcc_ros.codecs.times import TimeWatch
 from spef_emcc_ros.core.events import Events, check_sensor_size
-from spef_emcc_ros.core.window_cutter import MAX_STEP_BACK_US
+from spef_emcc_ros.core.windows.cutter import MAX_STEP_BACK_US
 from spef_emcc_ros.nodes.outputs.clouds import StampedWindow, window_in
 from spef_emcc_ros.nodes.outputs.health import Health
 from spef_emcc_ros.nodes.outputs.messages import stamp_ns_of

@@ -8,10 +8,10 @@ from rclpy.subscription import Subscription
 from sensor_msgs.msg import Imu
 
 from spef_emcc_ros.core.camera import GyroSample, Lens
-from spef_emcc_ros.core.clock import ClockOffset, ImuClock
-from spef_emcc_ros.core.detector import Denoiser
+from spef_emcc_ros.core.denoiser import Spef
 from spef_emcc_ros.core.motion.ego_motion import EgoMotion
 from spef_emcc_ros.core.params import MotionParams
+from spef_emcc_ros.core.windows.clock import ClockOffset, ImuClock
 from spef_emcc_ros.nodes.inputs.lens_input import LensInput
 from spef_emcc_ros.nodes.outputs.health import Health
 from spef_emcc_ros.nodes.outputs.messages import stamp_ns_of
@@ -27,7 +27,7 @@ class MotionInput:
     ) -> None:
         self._node, self._settings, self._health, self._lens_input = node, settings, health, lens
         self._subscription: Subscription | None = None
-        self._spef: Denoiser | None = None
+        self._spef: Spef | None = None
         self._stage: EgoMotion | None = None
         self._lens: Lens | None = None
         self._imu_clock: ImuClock | None = None
@@ -47,7 +47,7 @@ class MotionInput:
             self._node.destroy_subscription(self._subscription)
             self._subscription = None
 
-    def feed(self, spef: Denoiser, offset: ClockOffset, encoding: str) -> None:
+    def feed(self, spef: Spef, offset: ClockOffset, encoding: str) -> None:
         """Give `spef` all that has come, before its next packet, which is in `encoding`."""
         self._spef = spef
         if self._subscription is None:

@@ -13,7 +13,6 @@ from sensor_msgs.msg import CompressedImage, Image, PointCloud2
 
 from spef_emcc_ros.core.boxes import Box
 from spef_emcc_ros.core.events import Events
-from spef_emcc_ros.core.picture import draw_window
 from spef_emcc_ros.nodes.outputs.clouds import (
     REJECTED_TOPIC,
     StampedWindow,
@@ -26,6 +25,7 @@ from spef_emcc_ros.nodes.outputs.outlet import Outlet
 from spef_emcc_ros.nodes.outputs.station import Station
 from spef_emcc_ros.nodes.polling import take_waiting
 from spef_emcc_ros.nodes.reconfiguration import Settings
+from spef_emcc_ros.viewing.picture import draw_window
 
 _DEPTH = 10
 _WAIT_FOR_REJECTED_S = 0.1

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from vision_msgs.msg import Detection2D, Detection2DArray, ObjectHypothesisWithPose
 
-from spef_emcc_ros.core.window_cutter import MAX_EMPTY_WINDOWS
+from spef_emcc_ros.core.windows.cutter import MAX_EMPTY_WINDOWS
 from spef_emcc_ros.nodes.outputs.messages import make_header
 from spef_emcc_ros.recordings.recording import Labels
 

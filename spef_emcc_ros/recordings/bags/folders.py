@@ -8,7 +8,7 @@ from typing import Any
 
 import yaml
 
-from spef_emcc_ros.text_files import open_text
+from spef_emcc_ros.settings.text_files import open_text
 
 STORAGE_SUFFIXES = (".db3", ".mcap", ".db3.zstd", ".mcap.zstd")
 _COMPANIONS = (*STORAGE_SUFFIXES, "-wal", "-shm", ".yaml", ".md")

@@ -8,7 +8,7 @@ from typing import Any
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
-from spef_emcc_ros.message_definitions import MESSAGE_DEFINITIONS
+from spef_emcc_ros.codecs.message_definitions import MESSAGE_DEFINITIONS
 
 DETECTIONS_TYPE = "vision_msgs/msg/Detection2DArray"
 GROUND_TRUTH_TOPIC = "/ground_truth"

@@ -23,8 +23,8 @@ from spef_emcc_ros.codecs.point_cloud import (
     stated_sensor_size,
 )
 from spef_emcc_ros.core.camera import GyroSample, Lens
-from spef_emcc_ros.core.clock import ClockOffset, ImuClock
 from spef_emcc_ros.core.events import MAX_SENSOR_SIDE, Events
+from spef_emcc_ros.core.windows.clock import ClockOffset, ImuClock
 from spef_emcc_ros.recordings.bags.message_types import (
     DETECTIONS_TYPE,
     GROUND_TRUTH_TOPIC,

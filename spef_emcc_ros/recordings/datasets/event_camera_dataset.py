@@ -7,10 +7,10 @@ import warnings
 from pathlib import Path
 
 from spef_emcc_ros.core.camera import Lens
-from spef_emcc_ros.lens_files import lens_from_intrinsics
 from spef_emcc_ros.recordings.formats.file_recording import FileRecording
 from spef_emcc_ros.recordings.formats.gyroscope_text import gyro_samples
-from spef_emcc_ros.text_files import open_text
+from spef_emcc_ros.settings.lens_files import lens_from_intrinsics
+from spef_emcc_ros.settings.text_files import open_text
 
 _GYRO_COLUMNS = (0, 4, 5, 6)  # the accelerations come first; the axes are the camera's
 

@@ -22,7 +22,7 @@ from spef_emcc_ros.recordings.formats.text_rows import (
     split_row,
 )
 from spef_emcc_ros.recordings.recording import LABEL_DTYPE, Labels
-from spef_emcc_ros.text_files import has_legacy_bytes
+from spef_emcc_ros.settings.text_files import has_legacy_bytes
 
 FRAME_US = 33333
 _MIN_WINDOW_US = 1000

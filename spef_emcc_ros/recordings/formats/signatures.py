@@ -8,7 +8,7 @@ from pathlib import Path
 
 from spef_emcc_ros.recordings.bags.folders import STORAGE_SUFFIXES
 from spef_emcc_ros.recordings.formats.prophesee_header import read_header
-from spef_emcc_ros.text_files import looks_like_text
+from spef_emcc_ros.settings.text_files import looks_like_text
 
 COMPRESSIONS = ("gzip", "bz2", "xz", "zstd")
 ARCHIVES = (*COMPRESSIONS, "zip", "tar")

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from spef_emcc_ros.text_files import open_text
+from spef_emcc_ros.settings.text_files import open_text
 
 MAX_LINE_CHARACTERS = 4096
 _BLOCK_CHARACTERS = 2**19

@@ -16,7 +16,7 @@ from spef_emcc_ros.codecs.detection_array import CLASS_ID
 from spef_emcc_ros.codecs.packetiser import Payload, payloads
 from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.window import Detections
-from spef_emcc_ros.core.window_cutter import MAX_EMPTY_WINDOWS
+from spef_emcc_ros.core.windows.cutter import MAX_EMPTY_WINDOWS
 from spef_emcc_ros.recordings.bags.message_types import DETECTIONS_TYPE, GROUND_TRUTH_TOPIC, typestore
 from spef_emcc_ros.recordings.recording import Labels, Recording
 from spef_emcc_ros.recordings.writing.staging import WINDOWS_FILE

@@ -6,11 +6,11 @@ from scipy import ndimage
 from streams import feed, scenes
 
 from spef_emcc_ros import Detector, Emcc, Events, Spef, load_preset
-from spef_emcc_ros.core.cells import BORDER, grid_over
 from spef_emcc_ros.core.clusters import EXPECTED
 from spef_emcc_ros.core.emcc.parts import find_parts, new_cell_table
-from spef_emcc_ros.core.jit import kernel
-from spef_emcc_ros.core.tally import cells_of
+from spef_emcc_ros.core.jit.compiling import kernel
+from spef_emcc_ros.core.windows.cells import BORDER, grid_over
+from spef_emcc_ros.core.windows.tally import cells_of
 
 PARTS = kernel(find_parts)
 DEFAULT = load_preset("default").updated({"spef.surroundings": False})

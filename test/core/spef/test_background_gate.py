@@ -9,10 +9,10 @@ from scenarios import all_events
 from streams import feed, scenes
 
 from spef_emcc_ros import Detector, Events, Spef, Window, load_preset
-from spef_emcc_ros.core.cells import BORDER, grid_over
 from spef_emcc_ros.core.detector import BoxFinder
 from spef_emcc_ros.core.spef.kept_events import DeferredEvents
-from spef_emcc_ros.core.tally import cells_of
+from spef_emcc_ros.core.windows.cells import BORDER, grid_over
+from spef_emcc_ros.core.windows.tally import cells_of
 from spef_emcc_ros.recordings.simulation import Mover, Scene
 
 DEFAULT = load_preset("default")
@@ -48,8 +48,8 @@ def test_the_kept_events_alone_give_the_same_boxes(scene, region_px):
 @pytest.mark.parametrize("mask", [[0, 0, 0, 0], [50, 0, 30, 100]])
 def test_events_gathered_late_are_those_gathered_at_once(mask, monkeypatch):
     monkeypatch.setattr("spef_emcc_ros.core.spef.spef._MAX_DEFERRED_EVENTS", 0)
-    monkeypatch.setattr("spef_emcc_ros.core.window_cutter._LARGE_WINDOW", 0)
-    monkeypatch.setattr("spef_emcc_ros.core.window_cutter._FIRST_CAPACITY", 1000)
+    monkeypatch.setattr("spef_emcc_ros.core.windows.cutter._LARGE_WINDOW", 0)
+    monkeypatch.setattr("spef_emcc_ros.core.windows.cutter._FIRST_CAPACITY", 1000)
     events, params = busy_scene(), DEFAULT.updated({"spef.mask": mask}).spef
     cuts = range(0, len(events), 3000)
     late, early = (feed(Spef(320, 240, params, keep_input=keep), events, cuts) for keep in (False, True))

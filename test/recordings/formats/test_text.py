@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from recording_files import SIZE, all_events, random_events, read, rows_of
 
-from spef_emcc_ros.config_files import load_params
 from spef_emcc_ros.recordings.datasets.labels import read_labels
 from spef_emcc_ros.recordings.opening import open_recording
+from spef_emcc_ros.settings.parameter_files import load_params
 
 EVENTS = random_events(40)
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]

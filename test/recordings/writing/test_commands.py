@@ -22,8 +22,8 @@ from rosbags.highlevel import AnyReader
 
 from spef_emcc_ros import Detector, Events, load_preset
 from spef_emcc_ros.cli.main import main
-from spef_emcc_ros.config_files import load_params, save_params
 from spef_emcc_ros.recordings.opening import open_recording
+from spef_emcc_ros.settings.parameter_files import load_params, save_params
 
 OFFSET_US = 27943
 pytestmark = pytest.mark.filterwarnings("ignore:.*out of order")  # as the fixture `etram` is

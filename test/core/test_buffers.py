@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 
 from spef_emcc_ros import Events, Spef, load_preset
-from spef_emcc_ros.core.event_buffers import EventBuffers
+from spef_emcc_ros.core.windows.buffers import EventBuffers
 
 
 def address(events):

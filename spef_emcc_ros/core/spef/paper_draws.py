@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from spef_emcc_ros.core.jit import kernel
-from spef_emcc_ros.core.jit_arrays import empty
-from spef_emcc_ros.core.jit_inner import inner
+from spef_emcc_ros.core.jit.compiling import inner, kernel
 
 DRAW_RANGE = 2**31
 
@@ -15,7 +13,7 @@ DRAW_RANGE = 2**31
 def draws(seed: int, purpose: int, first: int, count: int) -> np.ndarray:
     """Uniform numbers below DRAW_RANGE for `count` places from `first`. They repeat after 2^32 places."""
     key = _mix(np.uint32(2 * seed + purpose))
-    numbers = empty(count, np.uint32)
+    numbers = np.empty(count, np.uint32)
     for i in range(count):
         numbers[i] = _mix(np.uint32(np.uint32(first + i) * np.uint32(0x9E3779B9) + key)) >> np.uint32(1)
     return numbers

@@ -18,10 +18,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spef_emcc_ros.core.jit import count_bits
-from spef_emcc_ros.core.jit_arrays import empty
-from spef_emcc_ros.core.jit_inner import inner
-from spef_emcc_ros.core.regions import natural_region_px
+from spef_emcc_ros.core.jit.bits import count_bits
+from spef_emcc_ros.core.jit.compiling import inner
+from spef_emcc_ros.core.windows.regions import natural_region_px
 
 BORDER = 4  # empty cells around the grid, so that no neighbour needs a check
 PLACES_ACROSS = 4
@@ -71,7 +70,7 @@ def number_of(cell: Any, grid: Grid) -> np.uint32:
 @inner
 def locate_places(x: np.ndarray, y: np.ndarray, p: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     """Each event's cell, and its bit in that cell's record. The casts keep the loop in 32-bit lanes."""
-    cells, bits = empty(len(x), np.uint32), empty(len(x), np.uint32)
+    cells, bits = np.empty(len(x), np.uint32), np.empty(len(x), np.uint32)
     across = np.int32(min(grid.side, PLACES_ACROSS))
     to_cell, to_place, half = np.float32(1 / grid.side), np.float32(across / grid.side), np.float32(0.5)
     columns, first = np.int32(grid.columns), np.int32(BORDER * grid.columns + BORDER)

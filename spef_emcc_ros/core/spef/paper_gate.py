@@ -8,11 +8,10 @@ import math
 import numpy as np
 
 from spef_emcc_ros.core.events import Events
-from spef_emcc_ros.core.jit import kernel
-from spef_emcc_ros.core.jit_arrays import zeros
+from spef_emcc_ros.core.jit.compiling import kernel
 from spef_emcc_ros.core.params import SpefParams
-from spef_emcc_ros.core.regions import flagged_indices, locate, new_flags
-from spef_emcc_ros.core.spef.random_numbers import DRAW_RANGE, draws
+from spef_emcc_ros.core.spef.paper_draws import DRAW_RANGE, draws
+from spef_emcc_ros.core.windows.regions import flagged_indices, locate, new_flags
 
 # A region's state is one 16-byte record, so that an event touches one cache line.
 # For that, its time counts from an origin that moves along with the stream.
@@ -159,7 +158,7 @@ def _close_regions(
     for i in range(len(state)):
         flags[i] = state[i]["counter"] != 0
     active = flagged_indices(flags)
-    histogram = zeros(cap + 1, np.int64)
+    histogram = np.zeros(cap + 1, np.int64)
     for index in active:
         histogram[min(state[index]["counter"], cap)] += 1
     theta, at_or_above = cap, histogram[cap]

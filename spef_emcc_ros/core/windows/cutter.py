@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spef_emcc_ros.core.event_buffers import EventBuffers, room_for
 from spef_emcc_ros.core.events import MAX_ABS_TIME_US, Events, trusted_events
-from spef_emcc_ros.core.jit import index, kernel
+from spef_emcc_ros.core.jit.compiling import index, kernel
 from spef_emcc_ros.core.params import SpefParams
 from spef_emcc_ros.core.window import RawWindow
+from spef_emcc_ros.core.windows.buffers import EventBuffers, room_for
 
 MAX_STEP_BACK_US = 100_000
 # A step ahead of over a window (held to these limits) would leave an empty one, so it needs witnesses.

@@ -2,7 +2,7 @@ import pytest
 from calibration import CALIBRATION
 
 from spef_emcc_ros import Lens
-from spef_emcc_ros.lens_files import lens_from_intrinsics, load_lens
+from spef_emcc_ros.settings.lens_files import lens_from_intrinsics, load_lens
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from spef_emcc_ros.core.jit_arrays import empty, zeros
-from spef_emcc_ros.core.jit_inner import inner
+from spef_emcc_ros.core.jit.compiling import inner
 
 
 @inner
@@ -30,7 +29,7 @@ def percentile_of_sorted(values: np.ndarray, percent: float) -> float:
 @inner
 def group_starts(keys: np.ndarray, key_count: int) -> np.ndarray:
     """Where each key's group starts once the items are sorted by key; the last entry is their number."""
-    starts = zeros(key_count + 1, np.uint32)
+    starts = np.zeros(key_count + 1, np.uint32)
     for key in keys:
         starts[np.uint32(key + 1)] += 1
     total = 0
@@ -49,7 +48,7 @@ def counting_order(keys: np.ndarray, key_count: int) -> np.ndarray:
 @inner
 def order_within(keys: np.ndarray, starts: np.ndarray) -> np.ndarray:
     """The same, given their `group_starts`, which it leaves as they were."""
-    order = empty(len(keys), np.uint32)
+    order = np.empty(len(keys), np.uint32)
     for i in range(len(keys)):
         order[starts[keys[i]]] = i
         starts[keys[i]] += 1
@@ -62,7 +61,7 @@ def order_within(keys: np.ndarray, starts: np.ndarray) -> np.ndarray:
 def stable_order(keys: np.ndarray) -> np.ndarray:
     """A merge sort of indices; numba's own argsort takes seconds to compile."""
     count, run = len(keys), 1
-    order, merged = empty(count, np.uint32), empty(count, np.uint32)
+    order, merged = np.empty(count, np.uint32), np.empty(count, np.uint32)
     for i in range(count):
         order[i] = i
     while run < count:
@@ -96,7 +95,7 @@ def unite(parent: np.ndarray, first: int, second: int) -> None:
 @inner
 def number_sets(parent: np.ndarray) -> tuple[np.ndarray, int]:
     """Each item's set as a number from 0, and the number of sets."""
-    numbers = empty(len(parent), np.uint32)
+    numbers = np.empty(len(parent), np.uint32)
     count = 0
     for item in range(len(parent)):
         root = find_root(parent, item)

@@ -9,10 +9,8 @@ import math
 
 import numpy as np
 
-from spef_emcc_ros.core.jit import kernel
-from spef_emcc_ros.core.jit_arrays import empty, zeros
-from spef_emcc_ros.core.jit_inner import inner
-from spef_emcc_ros.core.ordering import (
+from spef_emcc_ros.core.jit.compiling import inner, kernel
+from spef_emcc_ros.core.jit.ordering import (
     counting_order,
     find_root,
     group_starts,
@@ -29,8 +27,8 @@ def percentile_bounds(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each cluster's bounds and number of events. Coordinates are below `side`."""
     starts = group_starts(labels, cluster_count)
-    bounds = zeros((cluster_count, 4), np.float64)
-    grouped = empty(len(x), np.uint16)
+    bounds = np.zeros((cluster_count, 4), np.float64)
+    grouped = np.empty(len(x), np.uint16)
     for axis in range(2):
         values = x if axis == 0 else y
         # Dealt out in the order of the coordinate, each cluster's values arrive sorted.
@@ -44,7 +42,7 @@ def percentile_bounds(
                 own = grouped[starts[cluster] : starts[cluster + 1]]
                 bounds[cluster, axis] = percentile_of_sorted(own, low)
                 bounds[cluster, axis + 2] = percentile_of_sorted(own, high)
-    counts = empty(cluster_count, np.int64)
+    counts = np.empty(cluster_count, np.int64)
     for cluster in range(cluster_count):
         counts[cluster] = starts[cluster + 1] - starts[cluster]
     return bounds, counts
@@ -55,8 +53,8 @@ def merge_dense_proposals(
     bounds: np.ndarray, counts: np.ndarray, min_events: int, min_density: float, link_distance: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Drop small and sparse clusters, then unite those linked by a chain of close centres."""
-    dense = empty(len(counts), np.int64)
-    centres = empty((len(counts), 2), np.float64)
+    dense = np.empty(len(counts), np.int64)
+    centres = np.empty((len(counts), 2), np.float64)
     kept = 0
     for i in range(len(counts)):
         area = (bounds[i, 2] - bounds[i, 0]) * (bounds[i, 3] - bounds[i, 1])
@@ -68,7 +66,7 @@ def merge_dense_proposals(
             )
             kept += 1
     groups, group_count = number_sets(_link_centres(centres[:kept], link_distance))
-    merged, merged_counts = empty((group_count, 4), np.float64), zeros(group_count, np.int64)
+    merged, merged_counts = np.empty((group_count, 4), np.float64), np.zeros(group_count, np.int64)
     for member in range(kept):
         group, i = groups[member], dense[member]
         for axis in range(2):
@@ -95,7 +93,7 @@ def _link_centres(centres: np.ndarray, distance: float) -> np.ndarray:
     cells_are_linked = side == 0.7 * distance
     reach = math.ceil(distance / side)
     columns, rows = int(right / side) + 1, int(bottom / side) + 1
-    cells = empty(count, np.uint32)
+    cells = np.empty(count, np.uint32)
     for i in range(count):
         cells[i] = int(centres[i, 1] / side) * columns + int(centres[i, 0] / side)
     starts = group_starts(cells, rows * columns)

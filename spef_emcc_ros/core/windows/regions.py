@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from spef_emcc_ros.core.jit import kernel, trailing_zeros
-from spef_emcc_ros.core.jit_arrays import empty, zeros
-from spef_emcc_ros.core.jit_inner import inner
+from spef_emcc_ros.core.jit.bits import trailing_zeros
+from spef_emcc_ros.core.jit.compiling import inner, kernel
 
 _REGIONS_ACROSS = 215
 
@@ -19,7 +18,7 @@ def natural_region_px(width: int, height: int) -> int:
 @kernel
 def locate(x: np.ndarray, y: np.ndarray, side: int, columns: int) -> np.ndarray:
     """Each event's region (Eq. 1). A product vectorises, unlike a quotient, and is exact here."""
-    regions = empty(len(x), np.uint32)
+    regions = np.empty(len(x), np.uint32)
     inverse, half = np.float32(1 / side), np.float32(0.5)
     # The casts keep numba from widening to 64 bits, which would halve the lanes.
     for i in range(len(x)):
@@ -32,16 +31,16 @@ def locate(x: np.ndarray, y: np.ndarray, side: int, columns: int) -> np.ndarray:
 @inner
 def new_flags(count: int) -> np.ndarray:
     """Zeros for `flagged_indices`, which reads them 64 at a time."""
-    return zeros((count + 63) // 64 * 64, np.uint8)
+    return np.zeros((count + 63) // 64 * 64, np.uint8)
 
 
 @inner
 def flagged_indices(flags: np.ndarray) -> np.ndarray:
     """The places of the ones. Packed into bits first, they cost no unpredictable branch each."""
-    eights, packed = flags.view(np.uint64), empty(len(flags) // 8, np.uint8)
+    eights, packed = flags.view(np.uint64), np.empty(len(flags) // 8, np.uint8)
     for i in range(len(eights)):
         packed[i] = eights[i] * np.uint64(0x0102040810204080) >> np.uint64(56)
-    indices, count, first = empty(len(flags), np.uint32), np.uint64(0), np.uint64(0)
+    indices, count, first = np.empty(len(flags), np.uint32), np.uint64(0), np.uint64(0)
     for word in packed.view(np.uint64):
         while word:
             indices[count] = first + trailing_zeros(word)

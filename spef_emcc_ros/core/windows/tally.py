@@ -4,11 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from spef_emcc_ros.core.cells import BORDER, CELL, Grid, count_places, locate_places, number_of, set_cell
 from spef_emcc_ros.core.events import Events
-from spef_emcc_ros.core.jit import index, kernel
-from spef_emcc_ros.core.jit_arrays import empty
-from spef_emcc_ros.core.jit_inner import inner
+from spef_emcc_ros.core.jit.compiling import index, inner, kernel
+from spef_emcc_ros.core.windows.cells import (
+    BORDER,
+    CELL,
+    Grid,
+    count_places,
+    locate_places,
+    number_of,
+    set_cell,
+)
 
 _BLOCK = 2048  # events whose intermediate arrays stay in the fastest cache
 _FEW_EVENTS_A_ROW = 4  # with more, a row's span is about all of it
@@ -59,7 +65,7 @@ def _add(
     records: np.ndarray,
     spans: np.ndarray,
 ) -> None:
-    grid, news = Grid(*plain_grid), empty(min(len(x), _BLOCK), np.uint64)
+    grid, news = Grid(*plain_grid), np.empty(min(len(x), _BLOCK), np.uint64)
     are_few = len(x) < _FEW_EVENTS_A_ROW * grid.rows
     for first in range(0, len(x), _BLOCK):
         stop = first + _BLOCK
@@ -86,7 +92,7 @@ def _list_cells(records: np.ndarray, spans: np.ndarray, grid: Grid) -> np.ndarra
     for row in range(grid.rows):
         for cell in range(row * grid.columns + spans[row].first, row * grid.columns + spans[row].stop):
             count += records[index(cell)] != 0
-    cells, count = empty(count + 1, CELL), 0
+    cells, count = np.empty(count + 1, CELL), 0
     for row in range(grid.rows):
         for column in range(np.int64(spans[row].first), np.int64(spans[row].stop)):
             record = records[index(row * grid.columns + column)]

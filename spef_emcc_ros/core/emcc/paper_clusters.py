@@ -5,9 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from spef_emcc_ros.core.events import Events
-from spef_emcc_ros.core.jit import kernel
-from spef_emcc_ros.core.jit_arrays import empty, zeros
-from spef_emcc_ros.core.ordering import interpolate, percentile_position
+from spef_emcc_ros.core.jit.compiling import kernel
+from spef_emcc_ros.core.jit.ordering import interpolate, percentile_position
 from spef_emcc_ros.core.params import EmccParams
 
 _MAX_COUNTED_BITS = 18  # beyond this, a table of all codes costs more than a sort
@@ -58,7 +57,7 @@ def _encode(
         earliest, latest = min(earliest, t[i]), max(latest, t[i])
     # Unsigned, so that no span of times can overflow.
     span = float(max(np.uint64(latest) - np.uint64(earliest), np.uint64(1)))
-    codes = empty(len(t), np.int64)
+    codes = np.empty(len(t), np.int64)
     for i in range(len(t)):
         step = np.uint32(float(np.uint64(t[i]) - np.uint64(earliest)) / span * time_top)
         time_code = _CODE_OF_TIME[np.uint32(step & 2047)] | _CODE_OF_TIME[np.uint32(step >> 11)] << 33
@@ -69,10 +68,10 @@ def _encode(
 @kernel
 def _label_by_table(codes: np.ndarray, code_count: int, gap_percentile: float) -> tuple[np.ndarray, int]:
     """A counting sort that moves no event: only which codes occur matters."""
-    occupied = zeros(max(code_count, 8), np.uint8)
+    occupied = np.zeros(max(code_count, 8), np.uint8)
     for code in codes:
         occupied[np.uint64(code)] = 1
-    distinct = empty(min(len(codes), code_count) + 1, np.int64)
+    distinct = np.empty(min(len(codes), code_count) + 1, np.int64)
     count = 0
     eights = occupied.view(np.uint64)
     for eight in range(len(eights)):
@@ -81,10 +80,10 @@ def _label_by_table(codes: np.ndarray, code_count: int, gap_percentile: float) -
                 distinct[count] = code
                 count += occupied[code]
     clusters = _split_at_gaps(distinct[:count], len(codes), gap_percentile)
-    cluster_of_code = empty(code_count, np.uint32)
+    cluster_of_code = np.empty(code_count, np.uint32)
     for i in range(count):
         cluster_of_code[distinct[i]] = clusters[i]
-    labels = empty(len(codes), np.uint32)
+    labels = np.empty(len(codes), np.uint32)
     for i in range(len(codes)):
         labels[i] = cluster_of_code[np.uint64(codes[i])]
     return labels, int(clusters[-1]) + 1
@@ -93,10 +92,10 @@ def _label_by_table(codes: np.ndarray, code_count: int, gap_percentile: float) -
 @kernel
 def _split_at_gaps(distinct: np.ndarray, event_count: int, gap_percentile: float) -> np.ndarray:
     """The cluster of each distinct code. Events that share a code add gaps of zero."""
-    clusters = zeros(len(distinct), np.uint32)
+    clusters = np.zeros(len(distinct), np.uint32)
     if len(distinct) == 1:
         return clusters
-    gaps = empty(len(distinct) - 1, np.float64)
+    gaps = np.empty(len(distinct) - 1, np.float64)
     for i in range(len(gaps)):
         gaps[i] = distinct[i + 1] - distinct[i]  # Eq. 8
     repeats = event_count - len(distinct)

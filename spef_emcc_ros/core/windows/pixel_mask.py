@@ -6,9 +6,9 @@ import numpy as np
 
 from spef_emcc_ros.core.event_kernels import gather
 from spef_emcc_ros.core.events import Events
-from spef_emcc_ros.core.jit import kernel
+from spef_emcc_ros.core.jit.compiling import kernel
 from spef_emcc_ros.core.params import SpefParams
-from spef_emcc_ros.core.regions import flagged_indices, new_flags
+from spef_emcc_ros.core.windows.regions import flagged_indices, new_flags
 
 
 class PixelMask:

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from spef_emcc_ros.config_files import read_yaml
 from spef_emcc_ros.core.camera import Lens
+from spef_emcc_ros.settings.parameter_files import read_yaml
 
 _DISTORTION_COUNTS = (0, 2, 4, 5, 8)
 

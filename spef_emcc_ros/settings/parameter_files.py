@@ -12,8 +12,8 @@ import yaml
 
 from spef_emcc_ros.core.declaration import Value
 from spef_emcc_ros.core.params import DECLARATIONS, Params, describe_unknown, similar_name
-from spef_emcc_ros.preset_files import CONFIG_FOLDER, DEFAULT_PRESET, preset_names
-from spef_emcc_ros.text_files import open_text
+from spef_emcc_ros.settings.presets import CONFIG_FOLDER, DEFAULT_PRESET, preset_names
+from spef_emcc_ros.settings.text_files import open_text
 
 _SECTIONS = {name.split(".")[0] for name in DECLARATIONS}
 _OUR_NODES = ("spef_node", "emcc_node", "detector_node")

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from spef_emcc_ros import Box, Events
-from spef_emcc_ros.core.picture import draw_window
-from spef_emcc_ros.recordings.writing.video import VideoWriter
+from spef_emcc_ros.viewing.picture import draw_window
+from spef_emcc_ros.viewing.video import VideoWriter
 
 
 def picture(box):

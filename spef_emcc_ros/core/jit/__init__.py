@@ -1,0 +1,1 @@
+"""Compiling kernels, and the buffers and sorting that they share."""

@@ -1,0 +1,1 @@
+"""Cutting a stream into windows: clocks, masks and cells."""

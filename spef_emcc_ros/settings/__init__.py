@@ -1,0 +1,1 @@
+"""Presets, and parameter and lens files."""
