@@ -27,7 +27,7 @@ def page():
 
 
 def _as_yaml(value):
-    return str(list(value) if isinstance(value, tuple) else value).lower()
+    return str(list(value) if isinstance(value, tuple) else value).lower() or '""'
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 
 from spef_emcc_ros.core.declaration import Declaration, Value, check_fields, declarations_of, declare
 from spef_emcc_ros.core.events import MAX_ABS_TIME_US, MAX_SENSOR_SIDE
+from spef_emcc_ros.core.windows.mask_shapes import check_shapes
 
 _NO_RECTANGLE = (0, 0, 0, 0)
 _PIXELS = (0, MAX_SENSOR_SIDE)
@@ -33,6 +34,10 @@ class SpefParams:
     mask: tuple[int, ...] = declare(
         _NO_RECTANGLE, "Reject the events in these rectangles (x, y, w, h, ...).", "px", _PIXELS
     )
+    roi_shapes: str = declare(
+        "", "Adds to roi: polygons (x1,y1,x2,y2,x3,y3,...) and painted PNG files, with ; between them."
+    )
+    mask_shapes: str = declare("", "Adds to mask: polygons and painted PNG files, likewise.")
     enabled: bool = declare(True, "False passes every event on: the ablation's 'no filter'.")
     gate: str = declare(
         "rank",
@@ -95,9 +100,11 @@ class SpefParams:
     def __post_init__(self) -> None:
         check_fields(self, "spef")
         for name in ("roi", "mask"):
+            check_shapes(f"spef.{name}_shapes", getattr(self, f"{name}_shapes"))
             if len(getattr(self, name)) % 4:
                 raise ValueError(
-                    f"spef.{name} takes four numbers a rectangle (x, y, w, h), got {getattr(self, name)}"
+                    f"spef.{name} takes four numbers a rectangle (x, y, w, h), got {getattr(self, name)}; "
+                    f"a polygon goes in spef.{name}_shapes"
                 )
 
 

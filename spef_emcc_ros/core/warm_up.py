@@ -26,6 +26,7 @@ _HARMLESS = (
     *("spef.window_us", "spef.max_window_events", "spef.roi", "spef.significance", "spef.min_background_hz"),
     *("spef.top_k_percent", "spef.alpha", "spef.kappa", "spef.acceptance", "spef.counter_bits"),
     *("emcc.method", "emcc.min_cluster_events", "emcc.min_evidence", "emcc.min_box_px", "emcc.max_box_px"),
+    *("spef.roi_shapes", "spef.mask_shapes"),
 )
 
 
@@ -39,7 +40,8 @@ def compile_kernels(params: Params | None = None) -> None:
 
 
 def with_usual_values(params: Params) -> Params:
-    usual, is_masked = Params().as_dict(), any(params.spef.roi + params.spef.mask)
+    usual, spef = Params().as_dict(), params.spef
+    is_masked = any((*spef.roi, *spef.mask, spef.roi_shapes, spef.mask_shapes))
     return params.updated(
         {**{name: usual[name] for name in _HARMLESS}, "spef.mask": [0, 0, *[int(is_masked)] * 2]}
     )

@@ -131,6 +131,7 @@ def _warm_up(params: Params) -> None:
     """Load the kernels and libraries that `params` calls for, so that no window is charged for that."""
     scene = Scene(64, 48, 100_000, [Mover([0, 100_000], [(5, 5, 6, 6), (17, 5, 6, 6)])], noise_rate=100)
     everywhere = {"spef.roi": (0, 0, 0, 0), "spef.mask": (0, 0, 0, 0), "spef.window_us": 33333}
+    everywhere |= {"spef.roi_shapes": "", "spef.mask_shapes": ""}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         for filtered in (params.spef.enabled, False):

@@ -28,7 +28,10 @@ from spef_emcc_ros.nodes.spef_node import FILTER_PARAMETERS, SpefNode
 from spef_emcc_ros.nodes.stream_node import StreamNode
 
 # Behind another denoiser, this node cuts the windows itself.
-_WINDOWING = ("spef.window_us", "spef.window_offset_us", "spef.max_window_events", "spef.roi", "spef.mask")
+_WINDOWING = (
+    *("spef.window_us", "spef.window_offset_us", "spef.max_window_events"),
+    *("spef.roi", "spef.mask", "spef.roi_shapes", "spef.mask_shapes"),
+)
 _PARAMETERS = (*_WINDOWING, *(name for name in DECLARATIONS if name not in FILTER_PARAMETERS))
 _DETECTION_DEPTH = 1000  # a silence ends in a burst of empty windows
 

@@ -120,6 +120,10 @@ def parse_assignment(text: str) -> tuple[str, object]:
     name, equals, value = (part.strip() for part in text.partition("="))
     if not equals:
         raise ValueError(f"expected NAME=VALUE, such as spef.top_k_percent=0.5, got '{text}'")
+    if name.endswith("_shapes"):  # not YAML: a polygon may have brackets, and a path anything
+        return name, value
+    if name in ("spef.roi", "spef.mask") and value.lower().endswith(".png"):
+        raise ValueError(f"{name} takes rectangles; for a picture, write {name}_shapes={value}")
     if name in DECLARATIONS and isinstance(DECLARATIONS[name].default, tuple) and not value.startswith("["):
         value = f"[{value}]"
     try:

@@ -50,7 +50,7 @@ class WindowFilter:
             return True
         if self._gate is not None:
             self._gate.retune(params)
-        if changed & {"roi", "mask"} and isinstance(self._gate, BackgroundGate):
+        if changed & {"roi", "mask", "roi_shapes", "mask_shapes"} and isinstance(self._gate, BackgroundGate):
             self._gate.drop_open_window()
             return True
         return False

@@ -1,4 +1,4 @@
-"""The pixels that `spef.roi` and `spef.mask` leave."""
+"""The pixels that the ROI and the mask leave."""
 
 from __future__ import annotations
 
@@ -8,20 +8,20 @@ from spef_emcc_ros.core.event_kernels import gather
 from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.jit.compiling import kernel
 from spef_emcc_ros.core.params import SpefParams
+from spef_emcc_ros.core.windows.mask_shapes import shape_images
 from spef_emcc_ros.core.windows.regions import flagged_indices, new_flags
 
 
 class PixelMask:
     def __init__(self, width: int, height: int, params: SpefParams) -> None:
-        roi, mask = (
-            [r for r in np.reshape(flat, (-1, 4)) if r[2] and r[3]] for flat in (params.roi, params.mask)
-        )
-        self._allowed: np.ndarray | None = None
-        if roi or mask:
-            self._allowed = np.full((height, width), not roi)
-            for rectangles, value in ((roi, True), (mask, False)):
-                for x, y, w, h in rectangles:
-                    self._allowed[y : y + h, x : x + w] = value
+        roi = _covered(width, height, "spef.roi_shapes", params.roi_shapes, params.roi)
+        mask = _covered(width, height, "spef.mask_shapes", params.mask_shapes, params.mask)
+        self._allowed = roi if mask is None else ~mask if roi is None else roi & ~mask
+
+    @property
+    def allowed(self) -> np.ndarray | None:
+        """The boolean image of the pixels that are left, or None if there is no ROI and no mask."""
+        return self._allowed
 
     @property
     def is_open(self) -> bool:
@@ -35,6 +35,19 @@ class PixelMask:
 
     def apply(self, events: Events) -> Events:
         return events if self._allowed is None else gather(events, self.indices(events))
+
+
+def _covered(
+    width: int, height: int, parameter: str, shapes: str, flat_rectangles: tuple[int, ...]
+) -> np.ndarray | None:
+    images = list(shape_images(parameter, shapes, width, height))
+    rectangles = [(x, y, w, h) for x, y, w, h in np.reshape(flat_rectangles, (-1, 4)) if w and h]
+    if not images and not rectangles:
+        return None
+    covered = np.logical_or.reduce([np.zeros((height, width), bool), *images])
+    for x, y, w, h in rectangles:
+        covered[y : y + h, x : x + w] = True
+    return covered
 
 
 @kernel
