@@ -13,7 +13,13 @@ from spef_emcc_ros.core.declaration import Declaration, Value
 from spef_emcc_ros.core.events import check_sensor_size
 from spef_emcc_ros.core.params import DECLARATIONS, Params
 from spef_emcc_ros.nodes.overrides import given_to, report_unknown
-from spef_emcc_ros.settings.parameter_files import DEFAULT_PRESET, load_preset, preset_names
+from spef_emcc_ros.settings.parameter_files import (
+    DEFAULT_PRESET,
+    SAVED_PRESET,
+    describe_overriding,
+    load_preset,
+    preset_names,
+)
 
 Change = Callable[[], None]  # checked already, so it cannot fail
 
@@ -96,6 +102,10 @@ class DetectorParameters:
         self.is_mirroring_preset = False
         self.current = load_preset(self._preset).updated(self._explicit)
         check(self.current)
+        # A saved file's preset is only the base of its values. A dump has the node's own settings too.
+        is_saved = self._preset == SAVED_PRESET and "input_depth" not in overrides
+        if 2 * len(self._explicit.keys() & names) > len(names) and not is_saved:
+            self._warn_of_overriding()
         _declare(node, "preset", self._preset, _PRESET)
         values = self.current.as_dict()
         for name in names:
@@ -116,10 +126,16 @@ class DetectorParameters:
         def commit() -> None:
             before, after = self.current.as_dict(), params.as_dict()
             self._preset, self._explicit, self.current = preset, explicit, params
+            if "preset" in changes:
+                self._warn_of_overriding()
             self._apply(params)
             self._mirror({n: after[n] for n in self._names if after[n] != before[n] and n not in own})
 
         return commit
+
+    def _warn_of_overriding(self) -> None:
+        if problem := describe_overriding(self._preset, self.current, self._names):
+            self._node.get_logger().warning(problem[0].upper() + problem[1:])
 
     def _mirror(self, values: dict[str, Value]) -> None:
         """Show in the ROS parameters what a new preset has changed."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from spef_emcc_ros.core.params import DECLARATIONS, Params, describe_unknown, si
 from spef_emcc_ros.settings.presets import CONFIG_FOLDER, DEFAULT_PRESET, preset_names
 from spef_emcc_ros.settings.text_files import open_text
 
+SAVED_PRESET = "paper"  # what `save_params` writes beside its values
 _SECTIONS = {name.split(".")[0] for name in DECLARATIONS}
 _OUR_NODES = ("spef_node", "emcc_node", "detector_node")
 _WILDCARDS = ("*", "**")
@@ -47,9 +48,26 @@ def load_params(path: str | Path, preset: str | None = None) -> Params:
     """A file's values over a preset: the one given here, else the file's own `preset`, else the default."""
     named_preset, values = read_parameter_file(Path(path))
     try:
-        return load_preset(preset or named_preset or DEFAULT_PRESET).updated(values)
+        params = load_preset(preset or named_preset or DEFAULT_PRESET).updated(values)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+    is_whole = 2 * len(values) > len(DECLARATIONS)
+    if preset and (is_whole or preset != named_preset) and (problem := describe_overriding(preset, params)):
+        warnings.warn(f"{path}: {problem}", stacklevel=2)
+    return params
+
+
+def describe_overriding(preset: str, params: Params, names: Collection[str] = DECLARATIONS) -> str | None:
+    """Name those of `names` that override `preset`, if they have turned it into more of another preset."""
+    values = params.as_dict()
+    differences = {
+        other: [n for n, value in load_preset(other).as_dict().items() if n in names and values[n] != value]
+        for other in preset_names()
+    }
+    if len(differences[preset]) == min(map(len, differences.values())):
+        return None
+    listed = ", ".join(f"{name}={values[name]}" for name in differences[preset])
+    return f"the preset '{preset}' is overridden by {listed}; leave out the values that it should decide"
 
 
 def read_yaml(path: Path) -> object:
@@ -138,7 +156,7 @@ def save_params(params: Params, path: Path) -> None:
     for name, value in params.as_dict().items():
         section, key = name.split(".")
         sections.setdefault(section, {})[key] = list(value) if isinstance(value, tuple) else value
-    document = {"/**": {"ros__parameters": {"preset": "paper", **sections}}}
+    document = {"/**": {"ros__parameters": {"preset": SAVED_PRESET, **sections}}}
     path.write_text(yaml.safe_dump(document, sort_keys=False, default_flow_style=False), encoding="utf-8")
 
 
