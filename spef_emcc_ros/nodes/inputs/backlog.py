@@ -12,6 +12,7 @@ from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 from rclpy.subscription import Subscription
 
+from spef_emcc_ros.nodes.inputs.arrival_clock import ArrivalClock
 from spef_emcc_ros.nodes.outputs.health import Health
 from spef_emcc_ros.nodes.polling import take_waiting
 from spef_emcc_ros.nodes.reconfiguration import Settings
@@ -32,7 +33,8 @@ class Backlog:
         shed: Callable[[Any], None],
     ) -> None:
         self._settings, self._health, self._process, self._shed = settings, health, process, shed
-        self._waiting: deque[tuple[Any, int]] = deque()
+        self._waiting: deque[tuple[Any, int]] = deque()  # each with its arrival on the steady clock
+        self._arrivals = ArrivalClock()
         self._more_work = node.create_guard_condition(self._work)
         self._subscription: Subscription | None = None
         assert node.context.handle is not None
@@ -44,6 +46,7 @@ class Backlog:
         self._waiting.clear()
 
     def on_message(self, message: Any) -> None:
+        self._arrivals.start_batch()
         later = take_waiting(self._subscription) if self._subscription else iter(())
         second = list(itertools.islice(later, 1))
         # Humble's callbacks are not told when a message came, but it was before the next one.
@@ -62,13 +65,14 @@ class Backlog:
                 self._wait_set.clear_entities()
                 self._wait_set.add_subscription(self._subscription.handle)
                 self._wait_set.wait(int(left_s * 1e9))
+            self._arrivals.start_batch()
             self._queue(take_waiting(self._subscription))
             self._work()
         self._is_mid_window = False
 
     def _queue(self, messages: Iterable[tuple[Any, int]]) -> None:
-        for taken in messages:
-            self._waiting.append(taken)
+        for message, wall_ns in messages:
+            self._waiting.append((message, self._arrivals.steady_ns(wall_ns)))
             self._shed_if_late()  # as they are taken, so that stale ones never pile up
 
     def _work(self) -> None:
@@ -82,7 +86,7 @@ class Backlog:
             self._more_work.trigger()
 
     def _shed_if_late(self) -> None:
-        lag_s = (time.time_ns() - self._waiting[0][1]) / 1e9
+        lag_s = (time.monotonic_ns() - self._waiting[0][1]) / 1e9
         self._health.waited(lag_s)
         if lag_s > self._settings["max_lag_s"]:
             while len(self._waiting) > 1:
