@@ -61,7 +61,7 @@ class EmccNode(StreamNode):
         self._offer_services("")
         if source is None:
             self._filter_reset: Any = self.create_client(Trigger, "spef_node/reset")
-            self._listen(FILTERED_TOPIC, CLOUD_TYPE)
+            self._listen(FILTERED_TOPIC, CLOUD_TYPE, "spef_node")
         else:
             self.partner, source.partner = source, self
             source.hand_windows_to(self._on_window, self._view.is_watched)

@@ -1,6 +1,6 @@
 """Gets the compiled kernels ready, so that no callback waits for the compiler.
 
-`python -m spef_emcc_ros.nodes.kernels` compiles them all into the cache, as for an image.
+`python -m spef_emcc_ros.nodes.kernels` compiles them all into the cache, as at an install. It needs no ROS.
 """
 
 from __future__ import annotations
@@ -10,6 +10,7 @@ import os
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable
 
 from spef_emcc_ros.codecs.packets import compile_decoders
@@ -19,6 +20,7 @@ from spef_emcc_ros.core.params import Params
 from spef_emcc_ros.core.warm_up import compile_kernels
 
 _NICENESS = 15
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 2.0, 600.0  # growing, since a lack of memory may kill it each time
 
 
 class Kernels:
@@ -27,6 +29,8 @@ class Kernels:
     def __init__(self) -> None:
         self._has_all = False
         self._background: threading.Thread | None = None
+        self._compiler: subprocess.Popen | None = None
+        self._starting, self._is_exiting = threading.Lock(), False
 
     def load(self, params: Params, log: Callable[[str], object]) -> None:
         """Return once `params` can run."""
@@ -44,16 +48,11 @@ class Kernels:
             compile_decoders()
             compile_kernels(params)
 
-    def load_the_rest(self) -> None:
-        """Returns at once."""
+    def load_the_rest(self, warn: Callable[[str], object]) -> None:
+        """Start to compile the others in the background."""
         if not self._has_all and self._background is None:
-            # Not a thread of ours: the compiler holds the GIL.
-            process = subprocess.Popen(
-                [sys.executable, "-m", __name__], stdin=subprocess.DEVNULL, start_new_session=True
-            )
-            os.setpriority(os.PRIO_PROCESS, process.pid, max(_NICENESS, os.nice(0)))
-            atexit.register(process.kill)
-            self._background = threading.Thread(target=self._load_after, args=(process,), daemon=True)
+            atexit.register(self._stop_compiler)
+            self._background = threading.Thread(target=self._load_when_compiled, args=(warn,), daemon=True)
             self._background.start()
 
     @property
@@ -64,10 +63,36 @@ class Kernels:
         """Loads what `params` need if that takes no compiling."""
         return self._has_all or runs_from_cache(lambda: compile_kernels(params))
 
-    def _load_after(self, process: subprocess.Popen) -> None:
-        if process.wait() >= 0:  # not killed at our exit
+    def _load_when_compiled(self, warn: Callable[[str], object]) -> None:
+        pause_s = _FIRST_PAUSE_S
+        while (failure := self._run_compiler()) and not self._is_exiting:
+            warn(f"The process that compiles the kernels {failure}; it starts again in {pause_s:.0f} s")
+            time.sleep(pause_s)
+            pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
+        if not self._is_exiting:
             _compile_all()
             self._has_all = True
+
+    def _run_compiler(self) -> str | None:
+        """Compile in another process, since the compiler holds the GIL, and say how that failed."""
+        try:
+            with self._starting:
+                if self._is_exiting:
+                    return None
+                self._compiler = subprocess.Popen(
+                    [sys.executable, "-m", __name__], stdin=subprocess.DEVNULL, start_new_session=True
+                )
+        except OSError as error:
+            return f"did not start ({error})"
+        os.setpriority(os.PRIO_PROCESS, self._compiler.pid, max(_NICENESS, os.nice(0)))
+        status = self._compiler.wait()
+        return f"ended with status {status}" if status else None
+
+    def _stop_compiler(self) -> None:
+        with self._starting:
+            self._is_exiting = True
+            if self._compiler is not None:
+                self._compiler.kill()
 
 
 def _compile_all() -> None:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import importlib
 import importlib.util
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from rclpy.exceptions import ParameterException
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 from rclpy.qos import QoSPolicyKind
 from rclpy.qos_overriding_options import QoSOverridingOptions
 from rclpy.time_source import TimeSource
@@ -16,6 +17,7 @@ from rclpy.time_source import TimeSource
 from spef_emcc_ros.nodes.overrides import QOS_POLICIES, given_to
 from spef_emcc_ros.nodes.polling import Polled, take_waiting
 
+DIRECT_SUFFIX = "/_direct"
 _events = importlib.import_module(
     "rclpy.event_handler" if importlib.util.find_spec("rclpy.event_handler") else "rclpy.qos_event"  # Humble
 )
@@ -60,6 +62,21 @@ class LeanNode(Node):
         """The values given for this topic's `publisher` or `subscription`, by policy."""
         prefix, given = f"qos_overrides.{self.resolve_topic_name(topic)}.{role}.", given_to(self)
         return {policy: given[prefix + policy] for policy in QOS_POLICIES if prefix + policy in given}
+
+    def override_qos(self, topic: str, role: str, policies: Mapping[str, Any]) -> None:
+        """Add to `qos_overrides`, as if the node had been started with these values."""
+        for policy, value in policies.items():
+            name = f"qos_overrides.{self.resolve_topic_name(topic)}.{role}.{policy}"
+            self._parameter_overrides[name] = Parameter(name, value=value)
+
+    def direct_twin(self, topic: str, role: str) -> str:
+        """Name the hidden topic that carries `topic` between our own nodes, and give it the same QoS.
+
+        No viewer or recorder subscribes to it, so none that freezes can hold up its writer.
+        """
+        twin = self.resolve_topic_name(topic) + DIRECT_SUFFIX
+        self.override_qos(twin, role, self.qos_overrides(topic, role))
+        return twin
 
     def _create(
         self, create: Callable[..., Any], role: str, msg_type: Any, topic: str, *args: Any, **kwargs: Any

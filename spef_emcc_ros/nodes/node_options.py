@@ -9,6 +9,7 @@ from spef_emcc_ros.core.declaration import Declaration
 from spef_emcc_ros.core.events import MAX_SENSOR_SIDE
 from spef_emcc_ros.core.windows.clock import IMU_CLOCKS
 
+_CAMERA_FRAME = "event_camera"
 INPUT_SETTINGS = {
     "input_type": Declaration("", "The input's message type; empty: whatever its publisher sends."),
     "input_reliability": Declaration(
@@ -20,6 +21,7 @@ INPUT_SETTINGS = {
     "sensor_size": Declaration(
         (0, 0), "Width and height, for messages that give none.", "px", 0, MAX_SENSOR_SIDE
     ),
+    "frame_id": Declaration(_CAMERA_FRAME, "The outputs' frame, for messages that name none."),
     "time_unit": Declaration(
         "", "Of the times in a cloud, a table or an array; empty: the usual one.", choices=("", *UNITS_US)
     ),
@@ -29,7 +31,9 @@ INPUT_SETTINGS = {
     "max_lag_s": Declaration(0.5, "Input that has waited longer is shed.", "s", 0.001, 3600.0),
 }
 LENS_SETTINGS = {
-    "calibration_file": Declaration("", "The lens, as camera_calibration's YAML file; empty: camera_info's."),
+    "calibration_file": Declaration(
+        "", "The lens, in a file of ROS, OpenCV or Kalibr; empty: camera_info's."
+    ),
     "intrinsics": Declaration(
         (0.0, 0.0, 0.0, 0.0), "Or as fx, fy, cx, cy, then k1, k2, p1, p2, k3; all zero: camera_info's."
     ),
@@ -62,7 +66,7 @@ PLAYER_SETTINGS = {
     "time_unit": INPUT_SETTINGS["time_unit"],
     "rate": Declaration(1.0, "Speed, relative to the recording's own.", "", 0.001, 1000.0),
     "loop": Declaration(False, "Start again at the end."),
-    "frame_id": Declaration("event_camera", "The frame in each header."),
+    "frame_id": Declaration(_CAMERA_FRAME, "The frame in each header."),
     "publish_clock": Declaration(False, "Publish the replay's time on /clock."),
 }
 ALL_SETTINGS = {**SPEF_SETTINGS, **EMCC_SETTINGS, **PLAYER_SETTINGS}

@@ -11,7 +11,7 @@ from rclpy.parameter import Parameter
 from spef_emcc_ros.core.declaration import Declaration
 from spef_emcc_ros.core.params import DECLARATIONS, Params
 from spef_emcc_ros.nodes.kernels import KERNELS
-from spef_emcc_ros.nodes.lean_node import LeanNode
+from spef_emcc_ros.nodes.lean_node import DIRECT_SUFFIX, LeanNode
 from spef_emcc_ros.nodes.node_options import EMCC_SETTINGS, READ_ONLY_SETTINGS, SPEF_SETTINGS
 from spef_emcc_ros.nodes.overrides import QOS_OVERRIDE, adopt_related_sections, given_to
 from spef_emcc_ros.nodes.reconfiguration import DetectorParameters, Settings
@@ -87,7 +87,8 @@ class PairedNode(LeanNode):
 
     def _has_topic(self, topic: str, role: str) -> bool:
         nodes = filter(None, (self, self.partner))
-        return any(entity.topic_name == topic for node in nodes for entity in getattr(node, f"{role}s"))
+        names = topic, topic + DIRECT_SUFFIX
+        return any(entity.topic_name in names for node in nodes for entity in getattr(node, f"{role}s"))
 
     def _is_idle(self, name: str, value: object) -> bool:
         """Whether the value is the partner's business, and not the one in force."""

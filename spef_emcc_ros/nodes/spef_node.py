@@ -26,14 +26,14 @@ class SpefNode(StreamNode):
 
     def __init__(self, node_name: str = "spef_node", **node_arguments: Any) -> None:
         super().__init__(node_name, "emcc_node", FILTER_PARAMETERS, SPEF_SETTINGS, **node_arguments)
-        self._outputs = FilteredStream(self._outlet, self._health)
+        self._outputs = FilteredStream(self, self._outlet, self._health)
         self._consumers: list[Callable[[StampedWindow], None]] = []
         self._after_handing: Callable[[], None] = lambda: None
         self._wishes_for_rejected = [self._outputs.wants_rejected]
         self._keeps_input: bool | None = None  # asked once a window
         self._motion = MotionInput(self, self._settings, self._health, self.lens, self.params.motion)
         self._offer_services("~/")
-        self._listen("events", PACKET_TYPES[0])
+        self._listen("events", PACKET_TYPES[0], "the camera's driver")
 
     def hand_windows_to(
         self, consumer: Callable[[StampedWindow], None], wants_rejected: Callable[[], bool]

@@ -82,10 +82,11 @@ class StreamNode(PairedNode):
         self.create_service(SetBool, f"{prefix}enable", on_enable)
         self.create_service(Trigger, f"{prefix}reset", on_reset)
 
-    def _listen(self, topic: str, usual_type: str) -> None:
+    def _listen(self, topic: str, usual_type: str, source: str) -> None:
+        """`source` says what usually publishes the topic."""
         self.lens.watch(self._needs_lens())
         self._topic = EventTopic(
-            self, topic, usual_type, self._settings, self._health, self._backlog, self._on_new_source
+            self, topic, usual_type, source, self._settings, self._health, self._backlog, self._on_new_source
         )
         self.get_logger().info(f"Listening on {self.resolve_topic_name(topic)}")
 
@@ -186,7 +187,7 @@ class StreamNode(PairedNode):
         self._quiet_ticks += 1
         if self._ticks == 1:
             self._report_idle_values()
-            KERNELS.load_the_rest()
+            KERNELS.load_the_rest(self.get_logger().warning)
         if not self._apply_waiting_params():
             self._health.problem(
                 "compiling", "The new parameters wait for their kernels, which are being compiled"

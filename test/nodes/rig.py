@@ -126,7 +126,12 @@ def start(graph, modules, ros_arguments=(), namespace="", **parameters):
         graph.diagnostics.pop(name, None)
     graph.wait_for(lambda: all(name in graph.diagnostics for name in names), "the nodes")
     if modules == SEPARATE:
-        graph.wait_for(lambda: graph.node.count_subscribers(f"{namespace}/events_filtered"), "emcc_node")
+
+        def is_direct():
+            topics = graph.node.get_subscriber_names_and_types_by_node("emcc_node", namespace or "/")
+            return any(name.endswith("/_direct") for name, _ in topics)
+
+        graph.wait_for(is_direct, "emcc_node")
     return processes
 
 

@@ -9,7 +9,8 @@ from recording_files import Messages, random_events, stereo_messages
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu
 
-from spef_emcc_ros.nodes.outputs.messages import stamp_ns_of
+from spef_emcc_ros import Lens
+from spef_emcc_ros.nodes.outputs.messages import camera_info_message, make_header, stamp_ns_of
 from spef_emcc_ros.recordings.simulation import demo_scene
 
 
@@ -46,3 +47,15 @@ def test_one_camera_of_a_stereo_bag_is_played_with_its_gyroscope(graph, tmp_path
     )
     graph.wait_for(lambda: imu and events, "both")
     assert imu[0].angular_velocity.z == z
+
+
+@pytest.mark.parametrize("distortion", [(), (-0.2, 0.05)])
+def test_opencv_rectifies_by_the_camera_info_as_image_geometry_does(distortion):
+    cv2 = pytest.importorskip("cv2")
+    lens = Lens(300.0, 310.0, 160.0, 120.0, distortion)
+    info = camera_info_message(make_header(0, "camera"), 320, 240, lens)
+    k, r, p = info.k.reshape(3, 3), info.r.reshape(3, 3), info.p.reshape(3, 4)
+    pixel = cv2.undistortPoints(np.array([[[220.0, 60.0]]]), k, np.array(info.d), R=r, P=p).ravel()
+    projected = p @ [*lens.rays(np.array(220.0), np.array(60.0)), 1]
+    assert pixel == pytest.approx(projected[:2] / projected[2], abs=0.01)
+    assert len(info.d) == 5

@@ -5,14 +5,17 @@ import sys
 import textwrap
 
 import pytest
+import yaml
 from calibration import CALIBRATION
 from nodes.rig import own_context
 from rclpy.parameter import Parameter
 from rclpy.qos import ReliabilityPolicy
 
+from spef_emcc_ros import load_preset
 from spef_emcc_ros.nodes.detector_node import composed_nodes
 from spef_emcc_ros.nodes.emcc_node import EmccNode
 from spef_emcc_ros.nodes.spef_node import SpefNode
+from spef_emcc_ros.settings.parameter_files import save_params
 
 
 @pytest.fixture
@@ -86,6 +89,51 @@ def test_a_change_that_could_not_act_is_refused(with_file, index, name, value, r
     result = node.set_parameters_atomically([Parameter(name, value=value)])
     assert not result.successful
     assert reason in result.reason
+
+
+def dump_of(nodes):
+    """As `ros2 param dump` prints it."""
+    sections = {
+        node.get_fully_qualified_name(): {
+            name: p.value for name, p in node.get_parameters_by_prefix("").items()
+        }
+        for node in nodes
+    }
+    return yaml.safe_dump({name: {"ros__parameters": values} for name, values in sections.items()})
+
+
+@pytest.mark.parametrize(
+    ("preset", "named"), [("paper", "spef.gate=background"), ("moving", "motion.enabled=False")]
+)
+def test_a_dump_that_overrides_the_preset_is_named(with_file, capfd, preset, named):
+    dump = dump_of(composed_nodes(**with_file("/**:\n  ros__parameters: {spef.seed: 4}")))
+    spef, _ = composed_nodes(**with_file(dump))
+    assert "overridden" not in capfd.readouterr().err
+
+    assert spef.set_parameters_atomically([Parameter("preset", value=preset)]).successful
+    at_run_time = capfd.readouterr().err
+    composed_nodes(**{**with_file(dump), "parameter_overrides": [Parameter("preset", value=preset)]})
+    for log in (at_run_time, capfd.readouterr().err):
+        assert f"The preset '{preset}' is overridden by" in log
+        assert named in log
+
+
+def test_a_saved_file_and_a_few_values_override_their_preset_without_a_warning(with_file, tmp_path, capfd):
+    save_params(load_preset("tiny"), tmp_path / "saved.yaml")
+    composed_nodes(**with_file((tmp_path / "saved.yaml").read_text()))
+    composed_nodes(**with_file("/**:\n  ros__parameters: {preset: default, motion.enabled: true}"))
+    assert "overridden" not in capfd.readouterr().err
+
+
+def test_qos_overrides_reach_the_topic_between_separate_nodes(graph, with_file):
+    separate_nodes(
+        **with_file(
+            "/**:\n  ros__parameters: {qos_overrides./events_filtered.publisher.reliability: best_effort}"
+        )
+    )
+    graph.wait_for(lambda: graph.node.count_publishers("/events_filtered/_direct"), "the publisher")
+    (publisher,) = graph.node.get_publishers_info_by_topic("/events_filtered/_direct")
+    assert publisher.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT
 
 
 def test_the_lens_can_change_at_run_time(with_file, tmp_path):

@@ -65,7 +65,7 @@ print(len(kernels) > 30, sorted(kernel.__name__ for kernel in kernels if not ker
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "True []\n"
 
 
-def test_a_change_waits_for_kernels_that_another_process_compiles(graph, tmp_path, monkeypatch):
+def test_a_change_waits_for_kernels_from_a_process_that_is_restarted_if_killed(graph, tmp_path, monkeypatch):
     """With a copy of the cache that lacks one kernel, which `paper` does not need."""
     copy = tmp_path / "spef_emcc_ros"
     shutil.copytree(Path(spef_emcc_ros.__file__).parent, copy)
@@ -79,6 +79,10 @@ def test_a_change_waits_for_kernels_that_another_process_compiles(graph, tmp_pat
         index.unlink()
     inbox, camera = Inbox(graph), Camera(graph)
     (detector,) = start(graph, COMPOSED)
+    graph.wait_for(lambda: children_of(detector), "the compiler")
+    (killed,) = children_of(detector)
+    os.kill(killed, signal.SIGKILL)
+    graph.wait_for(lambda: set(children_of(detector)) - {killed}, "another compiler", 60)
     (compiler,) = children_of(detector)
     os.kill(compiler, signal.SIGSTOP)
     try:

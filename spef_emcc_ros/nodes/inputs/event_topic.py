@@ -19,6 +19,7 @@ from spef_emcc_ros.nodes.reconfiguration import Settings
 
 EVENT_TYPES = (*PACKET_TYPES, *ARRAY_TYPES, CLOUD_TYPE)
 _SILENCE_S = 3.0
+_LOGGED_SILENCE_S = 10.0  # a shorter one follows every replay, so only the diagnostics show it
 
 
 class EventTopic:
@@ -27,6 +28,7 @@ class EventTopic:
         node: LeanNode,
         topic: str,
         usual_type: str,
+        source: str,
         settings: Settings,
         health: Health,
         backlog: Backlog,
@@ -34,13 +36,16 @@ class EventTopic:
     ) -> None:
         self._node, self._topic, self._settings, self._health = node, topic, settings, health
         self._backlog, self._on_new_source = backlog, on_new_source
-        self._name = node.resolve_topic_name(topic)
+        self._source, self._name = source, node.resolve_topic_name(topic)
+        self._twin = node.direct_twin(topic, "subscription")
+        self._was_published = False
         self._subscription: Subscription | None = None
         self._last_unpublished = 0.0
         self._chosen_type = _full_name(settings["input_type"])
         # Subscribed before any publisher shows, so that the first messages of a bag are not missed.
         self.type_name = self._chosen_type or usual_type
         self._reliable = self._wished_reliability() != "best_effort"
+        self._is_direct = node.count_publishers(self._twin) > 0
         try:
             self._subscribe(_message_class(self.type_name))
         except ValueError:
@@ -49,27 +54,32 @@ class EventTopic:
 
     def watch(self, silence_s: float) -> None:
         """Follow the publishers' type and reliability, and report the one most likely cause of no input."""
-        publishers = self._node.get_publishers_info_by_topic(self._name)
+        direct = self._node.get_publishers_info_by_topic(self._twin)
+        publishers = direct or self._node.get_publishers_info_by_topic(self._name)
+        report = self._health.problem if silence_s > _LOGGED_SILENCE_S else self._health.note
         if not publishers:
             self._last_unpublished = time.monotonic()
-            if silence_s > _SILENCE_S:
-                advice = f"start the camera's driver, or remap `{self._topic}` to its topic"
+            if silence_s > _SILENCE_S and self._was_published:
+                report("publisher gone", f"Nothing publishes {self._name} any more: its publisher has ended")
+            elif silence_s > _SILENCE_S:
+                advice = f"start {self._source}, or remap `{self._topic}` to its topic"
                 self._health.problem("no publisher", f"Nothing publishes {self._name}: {advice}")
             return
+        self._was_published = True
         try:
-            self._match(publishers)
+            self._match(publishers, is_direct=bool(direct))
         except ValueError as error:
             self._health.error(str(error), str(error))
             return
         if min(silence_s, time.monotonic() - self._last_unpublished) > _SILENCE_S:
-            self._health.problem(
+            report(
                 "silence",
                 f"{self._name} has a publisher, but no event has come for {silence_s:.0f} s: check that the "
                 "camera or bag is running and, if its messages are large, use the DDS profile "
                 "config/fastdds.xml",
             )
 
-    def _match(self, publishers: list[Any]) -> None:
+    def _match(self, publishers: list[Any], is_direct: bool) -> None:
         offered = sorted({publisher.topic_type for publisher in publishers})
         usable = [
             name for name in offered if name in ((self._chosen_type,) if self._chosen_type else EVENT_TYPES)
@@ -89,11 +99,13 @@ class EventTopic:
         )
         wish = self._wished_reliability()
         reliable = wish == "reliable" or (wish == "auto" and all_reliable)
-        if self._subscription is None or (type_name, reliable) != (self.type_name, self._reliable):
+        choice = type_name, reliable, is_direct
+        if self._subscription is None or choice != (self.type_name, self._reliable, self._is_direct):
             message_class = _message_class(type_name)
             if self._subscription is not None:
                 self._node.destroy_subscription(self._subscription)
-            self._subscription, self.type_name, self._reliable = None, type_name, reliable
+            self._subscription = None
+            self.type_name, self._reliable, self._is_direct = choice
             self._backlog.follow(None)
             self._on_new_source()
             self._subscribe(message_class)
@@ -112,7 +124,7 @@ class EventTopic:
         try:
             self._subscription = self._node.create_subscription(
                 message_class,
-                self._topic,
+                self._twin if self._is_direct else self._topic,
                 self._backlog.on_message,
                 QoSProfile(depth=self._settings["input_depth"], reliability=reliability),
                 raw=self.type_name != CLOUD_TYPE,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,7 +71,7 @@ class MessageReader:
             raise ValueError(
                 "its times leap back and forth, as in bytes that are not in the encoding that they name"
             )
-        return packet
+        return packet if packet.frame_id else self._in_fallback_frame(packet)
 
     def skip(self, type_name: str, message: Any) -> int:
         """Count the events of a message that is shed. The decoder takes it for a lost one."""
@@ -82,6 +83,11 @@ class MessageReader:
             return len(self.read(type_name, message).events)
         except ValueError:
             return 0
+
+    def _in_fallback_frame(self, packet: Packet) -> Packet:
+        """tf and RViz drop a message without a frame, and dv-ros2 and rpg_dvs_ros name none."""
+        frame_id, whole = self._settings["frame_id"], packet.whole_window
+        return packet._replace(frame_id=frame_id, whole_window=whole and replace(whole, frame_id=frame_id))
 
     def _read_packet(self, raw: bytes) -> Packet:
         packet = parse_event_packet(raw)

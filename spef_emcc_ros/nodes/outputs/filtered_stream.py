@@ -10,6 +10,7 @@ from sensor_msgs.msg import PointCloud2
 from spef_emcc_ros.codecs.evt3_encoder import MAX_SIDE, Evt3Encoder, time_base_of
 from spef_emcc_ros.codecs.packetiser import Payload
 from spef_emcc_ros.core.events import Events
+from spef_emcc_ros.nodes.lean_node import LeanNode
 from spef_emcc_ros.nodes.outputs.clouds import (
     FILTERED_TOPIC,
     REJECTED_TOPIC,
@@ -27,10 +28,12 @@ _DEPTH = 100
 
 
 class FilteredStream:
-    def __init__(self, outlet: Outlet, health: Health) -> None:
-        self._outlet, self._health = outlet, health
+    def __init__(self, node: LeanNode, outlet: Outlet, health: Health) -> None:
+        self._node, self._outlet, self._health = node, outlet, health
+        # For another process's emcc_node, which must not wait for the outlet.
+        twin = node.direct_twin(FILTERED_TOPIC, "publisher")
+        self._direct = node.create_publisher(PointCloud2, twin, _DEPTH)
         self._clouds = outlet.advertise(PointCloud2, FILTERED_TOPIC, _DEPTH)
-        self._clouds.is_direct = True  # another process's emcc_node waits for them
         self._points = outlet.advertise(PointCloud2, f"{FILTERED_TOPIC}_points", _DEPTH)
         self._packets = outlet.advertise(EventPacket, f"{FILTERED_TOPIC}_packets", _DEPTH)
         self._rejected = outlet.advertise(PointCloud2, REJECTED_TOPIC, 2)
@@ -38,7 +41,9 @@ class FilteredStream:
 
     def serve_only_viewers(self) -> None:
         """For when the detector gets its windows another way."""
-        self._clouds.is_direct = False
+        if self._direct is not None:
+            self._node.destroy_publisher(self._direct)
+        self._direct = None
 
     def wants_rejected(self) -> bool:
         return self._rejected.has_subscribers()
@@ -46,6 +51,8 @@ class FilteredStream:
     def publish(self, stamped: StampedWindow) -> None:
         self._seq += 1
         window = stamped.window
+        if self._direct is not None and self._direct.get_subscription_count():
+            self._direct.publish(cloud_message(stamped, window.events, self._seq))
         if window.input is not None:
             if self._rejected.is_watched():
                 self._rejected.publish(window.input_count, _rejected_cloud, stamped, self._seq)

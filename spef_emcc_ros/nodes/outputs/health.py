@@ -76,12 +76,16 @@ class Health:
     def waited(self, seconds: float) -> None:
         self._lag_s = max(self._lag_s, seconds)
 
+    def note(self, kind: str, text: str, level: bytes = DiagnosticStatus.WARN) -> None:
+        """Raise this period's level, without a line in the log."""
+        self._problems[kind] = level, text
+
     def problem(self, kind: str, text: str, level: bytes = DiagnosticStatus.WARN, once: bool = False) -> None:
         """Raise this period's level, and log `text` unless this kind of problem was logged lately.
 
         With `once`, it is never logged again.
         """
-        self._problems[kind] = level, text
+        self.note(kind, text, level)
         now = time.monotonic()
         if now - self._logged_at.get(kind, -_LOG_PERIOD_S) < _LOG_PERIOD_S:
             return

@@ -95,11 +95,16 @@ def imu_message(header: Header, sample: GyroSample) -> Imu:
 
 def camera_info_message(header: Header, width: int, height: int, lens: Lens) -> CameraInfo:
     width, height = lens.size or (width, height)
+    # OpenCV, under image_geometry, takes only whole models.
+    count = {"equidistant": 4, "rational_polynomial": 8}.get(lens.model, 5)
+    matrix = np.array([[lens.fx, 0, lens.cx], [0, lens.fy, lens.cy], [0, 0, 1]], float)
     return CameraInfo(
         header=header,
         width=width,
         height=height,
-        distortion_model=lens.model,
-        d=[float(value) for value in lens.distortion],
-        k=np.array([lens.fx, 0, lens.cx, 0, lens.fy, lens.cy, 0, 0, 1], float),
+        distortion_model=lens.model or "plumb_bob",
+        d=[float(value) for value in lens.distortion] + [0.0] * (count - len(lens.distortion)),
+        k=matrix.ravel(),
+        r=np.eye(3).ravel(),
+        p=(matrix @ np.eye(3, 4)).ravel(),
     )

@@ -1,7 +1,7 @@
 """Publishes bulky topics from a second process, so that no viewer or recorder can hold up detections.
 
 In the node's own process, large messages would overwrite the detections in DDS's shared memory, and each
-write to a stalled reader would hold the GIL. The process starts with the first subscriber.
+write to a stalled reader would hold the GIL. The process lives only while there are subscribers.
 """
 
 from __future__ import annotations
@@ -25,6 +25,7 @@ from spef_emcc_ros.nodes.reconfiguration import Settings
 
 _MAX_WAITING_EVENTS, _MAX_WAITING_JOBS = 8_000_000, 10_000
 _RESTART_PAUSE_S = 5.0
+_LINGER_S = 10.0  # after the last subscriber, who may be a viewer that restarts
 
 
 class _Job(NamedTuple):
@@ -42,6 +43,7 @@ class Outlet:
         self._topics: list[BulkyTopic] = []
         self._link: _Link | None = None
         self._set_up: dict[str, object] = {}
+        self._wanted_at = 0.0
 
     def advertise(self, msg_type: type, topic: str, depth: int) -> BulkyTopic:
         self._topics.append(BulkyTopic(self, self._node, msg_type, topic, depth))
@@ -59,7 +61,7 @@ class Outlet:
         self._started().add(_Job((function, arguments), event_count, time.monotonic()))
 
     def watch(self) -> None:
-        """Get ready for new subscribers, and report what went wrong."""
+        """Follow the subscribers as they come and go, and report what went wrong."""
         if self._link is not None:
             self._health.count("skipped_outputs", self._link.take_dropped())
             if (status := self._link.process.poll()) is not None:
@@ -69,6 +71,10 @@ class Outlet:
                     self.close()
         for topic in self._topics:
             topic.is_watched()
+        if self._link is not None and time.monotonic() - self._wanted_at > _LINGER_S:
+            # Not in this thread: detections would wait for the process to end.
+            threading.Thread(target=self._link.close).start()
+            self._link, self._set_up = None, {}
 
     def close(self) -> None:
         if self._link is not None:
@@ -76,6 +82,7 @@ class Outlet:
         self._link, self._set_up = None, {}
 
     def _started(self) -> _Link:
+        self._wanted_at = time.monotonic()
         if self._link is None:
             name = f"_{self._node.get_name()}_outlet"
             arguments = [name, self._node.get_namespace(), *sys.argv[1:]]
@@ -84,14 +91,11 @@ class Outlet:
 
 
 class BulkyTopic:
-    """The node's own publisher only shows the topic in the graph, and counts the subscribers.
-
-    Unless `is_direct`: then it does the publishing too.
-    """
+    """The node's own publisher only shows the topic in the graph, and counts the subscribers."""
 
     def __init__(self, outlet: Outlet, node: LeanNode, msg_type: type, topic: str, depth: int) -> None:
         self._outlet, self._publisher = outlet, node.create_publisher(msg_type, topic, depth)
-        self.name, self.is_direct = self._publisher.topic_name, False
+        self.name = self._publisher.topic_name
         self._description = msg_type, self.name, depth, node.qos_overrides(topic, "publisher")
 
     def has_subscribers(self) -> bool:
@@ -102,16 +106,12 @@ class BulkyTopic:
         """If so, the station has the publisher by the time of the next job."""
         if not self.has_subscribers():
             return False
-        if not self.is_direct:
-            self._outlet.set_up(self.name, Station.advertise, *self._description)
+        self._outlet.set_up(self.name, Station.advertise, *self._description)
         return True
 
     def publish(self, event_count: int, build: Callable[..., Any], *arguments: Any) -> None:
         """Publish `build(*arguments)`, once `is_watched()`."""
-        if self.is_direct:
-            self._publisher.publish(build(*arguments))
-        else:
-            self._outlet.send(event_count, Station.publish, self.name, build, *arguments)
+        self._outlet.send(event_count, Station.publish, self.name, build, *arguments)
 
 
 class _Link:

@@ -12,7 +12,6 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import rclpy
-from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
 from spef_emcc_ros.nodes.lean_node import LeanNode
@@ -31,9 +30,7 @@ class Station:
 
     def advertise(self, msg_type: type, topic: str, depth: int, qos_overrides: Mapping[str, Any]) -> None:
         """Returns once the topic's subscribers can hear it."""
-        for policy, value in qos_overrides.items():
-            name = f"qos_overrides.{topic}.publisher.{policy}"
-            self.node._parameter_overrides[name] = Parameter(name, value=value)
+        self.node.override_qos(topic, "publisher", qos_overrides)
         publisher = self._publishers[topic] = self.node.create_publisher(msg_type, topic, depth)
         deadline = time.monotonic() + _DISCOVERY_S
         while not publisher.get_subscription_count() and time.monotonic() < deadline:

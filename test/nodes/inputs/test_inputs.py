@@ -212,8 +212,35 @@ def test_a_late_best_effort_driver_is_heard_by_default(graph, tmp_path):
     assert "Nothing publishes /events" in status["message"]
     camera = Camera(graph, qos=BEST_EFFORT)
     wait_for_status(graph, lambda status: "no event has come" in status["message"])
+    graph.wait_for(lambda: "no event has come" in log.read_text(), "the log")
     stream_until(graph, camera, lambda: any(map(shows_blob, inbox)))
     assert [log.read_text().count(text) for text in ("Nothing publishes", "no event has come")] == [1, 1]
+
+
+def test_a_publisher_that_ends_is_not_taken_for_one_that_never_started(graph, tmp_path):
+    inbox, camera, log = Inbox(graph), Camera(graph), tmp_path / "log"
+    start_logged(graph, "detector_node", log, preset="paper")
+    stream_until(graph, camera, lambda: inbox)
+    camera.unplug()
+    status = wait_for_status(graph, lambda status: "its publisher has ended" in status["message"])
+    assert status["level"] == DiagnosticStatus.WARN
+    graph.wait_for(lambda: "its publisher has ended" in log.read_text(), "the log")
+    assert "start the camera's driver" not in log.read_text()
+
+
+@pytest.mark.parametrize(
+    ("modules", "settings", "frame_id"),
+    [(COMPOSED, {}, "event_camera"), (["spef_node", "emcc_node"], {"frame_id": "left"}, "left")],
+)
+def test_events_without_a_frame_get_the_fallback(graph, modules, settings, frame_id):
+    inboxes = [Inbox(graph), *(Inbox(graph, PointCloud2, name) for name in ("tracks", "events_filtered"))]
+    camera = Camera(graph)
+    camera.frame_id = ""
+    start(graph, modules, **settings)
+    now_us = stream_until(graph, camera.connect(), lambda: all(inboxes))
+    assert {message.header.frame_id for inbox in inboxes for message in inbox} == {frame_id}
+    camera.frame_id = "named"
+    stream_until(graph, camera, lambda: inboxes[0][-1].header.frame_id == "named", now_us)
 
 
 def test_a_qos_mismatch_and_a_wrong_type_are_each_reported_once(graph, tmp_path):

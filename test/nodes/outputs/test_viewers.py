@@ -7,8 +7,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from event_camera_msgs.msg import EventPacket
 from nodes.rig import (
     COMPOSED,
+    SEPARATE,
     Camera,
     Inbox,
     children_of,
@@ -58,6 +60,40 @@ def test_viewers_that_stall_the_outlets_hold_up_no_detection(graph):
     stations = stations_of(detector)
     assert stop(detector) == 0
     assert not any(Path(f"/proc/{pid}").exists() for pid in stations)
+
+
+def test_a_lone_spef_node_writes_nothing_itself_to_a_viewer_of_its_clouds(graph):
+    """So a viewer that freezes can stall only the outlet, which emcc_node does not wait for."""
+    inbox, camera = Inbox(graph), Camera(graph)
+    spef, _ = start(graph, SEPARATE)
+    clouds = Inbox(graph, PointCloud2, "events_filtered")
+    now_us = stream_until(graph, camera.connect(), lambda: clouds and inbox)
+    (station,) = stations_of(spef)
+    os.kill(station, signal.SIGSTOP)
+    camera.frame_id = "stalled"
+    try:
+        now_us = stream_until(
+            graph, camera, lambda: sum(m.header.frame_id == "stalled" for m in inbox) > 20, now_us
+        )
+        assert "stalled" not in {cloud.header.frame_id for cloud in clouds}
+    finally:
+        os.kill(station, signal.SIGCONT)
+    stream_until(graph, camera, lambda: clouds[-1].header.frame_id == "stalled", now_us)
+
+
+def test_the_outlets_end_after_their_viewers_and_return_with_the_next(graph):
+    camera = Camera(graph)
+    (detector,) = start(graph, COMPOSED)
+    viewers = Inbox(graph, Image, "debug_image"), Inbox(graph, EventPacket, "events_filtered_packets")
+    now_us = stream_until(graph, camera.connect(), lambda: all(viewers))
+    stations = stations_of(detector)
+    assert len(stations) == 2
+    for viewer in viewers:
+        graph.node.destroy_subscription(viewer.subscription)
+    now_us = stream_until(graph, camera, lambda: not set(stations) & set(children_of(detector)), now_us)
+    assert not stations_of(detector)
+    viewers = Inbox(graph, Image, "debug_image"), Inbox(graph, EventPacket, "events_filtered_packets")
+    stream_until(graph, camera, lambda: all(viewers), now_us)
 
 
 def test_the_image_is_limited_and_compressed_and_the_points_concatenate(graph):
