@@ -15,11 +15,13 @@ from launch.actions import (
     TimerAction,
 )
 from launch.conditions import IfCondition
+from launch.events.process import ProcessExited
+from launch.logging import launch_config
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node, SetParameter
-from launch_ros.parameter_descriptions import ParameterValue
 
 from launch import Action, LaunchContext, LaunchDescription
+from spef_emcc_ros.nodes.launching import camera_remappings, write_parameter_file
 from spef_emcc_ros.recordings.opening import open_recording
 
 ARGUMENTS = (  # name, default, description
@@ -68,26 +70,28 @@ def preparations(context: LaunchContext) -> list[Action]:
 
 def player(context: LaunchContext) -> list[Node]:
     given = context.launch_configurations
-    # With their types, or launch_ros would read a recording named `0` as a number.
-    settings = {
-        name: ParameterValue(value, value_type=type(value))
-        for name, value in player_settings(context).items()
-    }
+    settings = {**player_settings(context), "use_sim_time": is_true(context, "use_sim_time")}
+    if given["frame_id"]:
+        settings["frame_id"] = given["frame_id"]
     node = Node(
         package="spef_emcc_ros",
         executable="player_node",
         namespace=given["namespace"] or None,
-        parameters=[{**settings, "use_sim_time": is_true(context, "use_sim_time")}],
-        remappings=[
-            ("events", given["topic"]),
-            ("imu", given["imu_topic"]),
-            ("camera_info", given["camera_info_topic"]),
-        ],
+        parameters=[write_parameter_file(launch_config.log_dir, ["player_node"], settings)],
+        remappings=camera_remappings(given),
         arguments=["--ros-args", "--log-level", given["log_level"], "--"],
-        on_exit=[TimerAction(period=DRAIN_S, actions=[Shutdown(reason="the recording has ended")])],
+        on_exit=end_with_the_player,
         output="screen",
     )
     return [node]
+
+
+def end_with_the_player(event: ProcessExited, context: LaunchContext) -> list[Action]:
+    if context.is_shutdown:
+        return []
+    if event.returncode:  # only an exception makes `ros2 launch` exit with 1
+        raise RuntimeError(f"{event.process_name} has ended with status {event.returncode}")
+    return [TimerAction(period=DRAIN_S, actions=[Shutdown(reason="the recording has ended")])]
 
 
 def player_settings(context: LaunchContext) -> dict:

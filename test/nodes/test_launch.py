@@ -54,6 +54,7 @@ def launch(graph, tmp_path):
         (scripts / name).chmod(0o755)
     prefixes = os.pathsep.join([str(tmp_path), os.environ.get("AMENT_PREFIX_PATH", sys.prefix)])
     processes = []
+    (tmp_path / "temporary").mkdir()
 
     def run(name, **arguments):
         command = [
@@ -63,7 +64,7 @@ def launch(graph, tmp_path):
             str(LAUNCH / name),
             *(f"{k}:={v}" for k, v in arguments.items()),
         ]
-        environment = {**os.environ, "AMENT_PREFIX_PATH": prefixes}
+        environment = {**os.environ, "AMENT_PREFIX_PATH": prefixes, "TMPDIR": str(tmp_path / "temporary")}
         processes.append(subprocess.Popen(command, env=environment, start_new_session=True))
         return processes[-1]
 
@@ -72,6 +73,7 @@ def launch(graph, tmp_path):
         with contextlib.suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGINT)
         process.wait(60)
+    assert not list((tmp_path / "temporary").iterdir())
 
 
 @pytest.mark.parametrize("composed", [True, False])
@@ -92,7 +94,7 @@ def test_camera(graph, launch, tmp_path, composed):
     assert process.wait(60) == 0
 
 
-def test_replay_ends_by_itself(graph, launch, tmp_path):
+def test_replay_ends_by_itself(graph, launch, tmp_path, capfd):
     events, inbox = clip(), Inbox(graph)
     np.savez(tmp_path / "clip.npz", x=events.x, y=events.y, t=events.t, p=events.p, width=320, height=240)
     process = launch("replay.launch.py", recording=tmp_path / "clip.npz", preset="paper", rate=1)
@@ -100,6 +102,7 @@ def test_replay_ends_by_itself(graph, launch, tmp_path):
     assert process.returncode == 0
     assert inbox.boxes(len(offline(events))) == [result.boxes for result in offline(events)]
     assert sum(map(shows_blob, inbox)) >= 11
+    assert "start the camera's driver" not in capfd.readouterr().out.partition("finished cleanly")[2]
 
 
 def test_replay_takes_a_time_unit_and_keeps_short_windows_under_sparse_labels(graph, launch, tmp_path):
@@ -149,6 +152,34 @@ def test_respawn_starts_the_detector_again(graph, launch):
     os.kill(first, signal.SIGTERM)
     graph.wait_for(lambda: set(children_of(process)) - {first}, "another detector")
     assert graph.next_diagnostics("/emcc_node")["windows"] == 0
+
+
+@pytest.mark.parametrize(
+    ("file", "arguments", "victim", "number"),
+    [
+        ("camera.launch.py", {}, b"detector_node", signal.SIGKILL),
+        ("camera.launch.py", {"composed": False}, b"emcc_node", signal.SIGTERM),
+        ("replay.launch.py", {"recording": "", "loop": True}, b"player_node", signal.SIGKILL),
+    ],
+)
+def test_the_launch_fails_with_a_node_that_is_killed(graph, launch, file, arguments, victim, number):
+    process = launch(file, **arguments)
+    graph.next_diagnostics("/emcc_node")
+    children = children_of(process)
+    (pid,) = (pid for pid in children if victim in Path(f"/proc/{pid}/cmdline").read_bytes())
+    os.kill(pid, number)
+    assert process.wait(60) == 1
+    assert not any(Path(f"/proc/{pid}").exists() for pid in children)
+
+
+def test_two_cameras_each_take_their_own_imu_lens_and_frame(graph, launch):
+    for side in ("left", "right"):
+        launch(
+            "camera.launch.py", namespace=side, topic=f"/{side}_camera/events", preset="moving", frame_id=side
+        )
+    topics = [f"/{side}_camera/{name}" for side in ("left", "right") for name in ("imu", "camera_info")]
+    graph.wait_for(lambda: all(map(graph.node.count_subscribers, topics)), "the subscriptions", 120)
+    assert get_parameter(graph, "/right/spef_node", "frame_id") == "right"
 
 
 def test_demo(graph, launch):
