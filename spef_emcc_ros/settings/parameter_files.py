@@ -72,9 +72,14 @@ def describe_overriding(preset: str, params: Params, names: Collection[str] = DE
 
 def read_yaml(path: Path) -> object:
     """A YAML file as editors save it."""
+    with open_text(path) as file:
+        return parse_yaml(file.read(), path)
+
+
+def parse_yaml(text: str, path: Path) -> object:
+    """Parse `text`; an error names `path`."""
     try:
-        with open_text(path) as file:
-            return yaml.load(file.read().replace("\N{NO-BREAK SPACE}", " "), _Loader)
+        return yaml.load(text.replace("\N{NO-BREAK SPACE}", " "), _Loader)
     except yaml.YAMLError as error:
         reason = " ".join(str(error).split()).replace('"<unicode string>", ', "")
         raise ValueError(f"{path} is not valid YAML: {reason}") from None
