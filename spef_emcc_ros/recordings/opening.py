@@ -6,12 +6,14 @@ import functools
 import shutil
 import tempfile
 import weakref
+from dataclasses import replace
 from pathlib import Path
 
 from spef_emcc_ros.codecs.times import checked_unit
 from spef_emcc_ros.core.camera import Lens
 from spef_emcc_ros.recordings.bags.folders import is_bag_folder
 from spef_emcc_ros.recordings.datasets import layouts
+from spef_emcc_ros.recordings.datasets.companions import dsec_size
 from spef_emcc_ros.recordings.datasets.evuav import EvUavRecording, is_evuav
 from spef_emcc_ros.recordings.datasets.label_clock import shift_for
 from spef_emcc_ros.recordings.datasets.labels import read_labels
@@ -22,6 +24,7 @@ from spef_emcc_ros.recordings.formats.numpy_files import (
     are_parts_of_one,
     is_array_folder,
     is_column_in_folder,
+    vid2e_parts,
 )
 from spef_emcc_ros.recordings.formats.signatures import ARCHIVES, format_of
 from spef_emcc_ros.recordings.formats.text_events import TextRecording
@@ -102,6 +105,8 @@ def _open(path: Path, choices: Choices, nesting: int) -> FileRecording:
 def _open_folder(folder: Path, choices: Choices, nesting: int) -> FileRecording:
     events = layouts.fred_events(folder) or layouts.event_camera_dataset_events(folder)
     if events is None:
+        if parts := vid2e_parts(folder):
+            return NumpyRecording(folder, choices, parts)
         found = layouts.find_recordings(folder) or layouts.only_table(folder)
         if len(found) == 1 and found[0] != folder:  # an archive unpacked into a folder of its own name
             return _open(found[0], choices, nesting)
@@ -139,7 +144,7 @@ def _open_events(path: Path, choices: Choices, nesting: int) -> FileRecording:
     if kind == "hdf5":
         from spef_emcc_ros.recordings.formats.hdf5 import Hdf5Recording
 
-        return Hdf5Recording(path, choices)
+        return Hdf5Recording(path, replace(choices, size=choices.size or dsec_size(path)))
     if kind == "matlab":
         from spef_emcc_ros.recordings.formats.matlab import MatlabRecording
 

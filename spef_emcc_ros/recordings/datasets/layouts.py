@@ -13,9 +13,10 @@ from spef_emcc_ros.recordings.bags.folders import (
     natural_order,
     storage_files,
 )
+from spef_emcc_ros.recordings.datasets.companions import companions_among
 from spef_emcc_ros.recordings.datasets.evuav import is_evuav
 from spef_emcc_ros.recordings.formats.file_recording import reading, some_of
-from spef_emcc_ros.recordings.formats.numpy_files import is_array_folder
+from spef_emcc_ros.recordings.formats.numpy_files import is_array_folder, vid2e_parts
 from spef_emcc_ros.recordings.formats.signatures import format_of
 
 FRED_TEST_SEQUENCES = frozenset(
@@ -125,12 +126,14 @@ def _walk(folder: Path, visited: set[Path]) -> Iterator[Path]:
     own = _own_files(folder)
     if own is not None:
         yield folder
-    for entry in sorted(folder.iterdir(), key=natural_order):
-        if entry.name.startswith(".") or (own and entry in own):
-            continue
+    entries = sorted(folder.iterdir(), key=natural_order)
+    entries = [entry for entry in entries if not entry.name.startswith(".") and entry not in (own or ())]
+    files = [entry for entry in entries if not entry.is_dir() and _is_recording(entry)]
+    recordings = set(files) - companions_among(files)
+    for entry in entries:
         if entry.is_dir():
             yield from _walk(entry, visited)
-        elif _is_recording(entry):
+        elif entry in recordings:
             yield entry
 
 
@@ -140,6 +143,8 @@ def _own_files(folder: Path) -> set[Path] | None:
         return set(storage_files(folder))
     if is_array_folder(folder):
         return {*folder.glob("*.npy"), *folder.glob("dataset_*.npz")}
+    if parts := vid2e_parts(folder):
+        return set(parts)
     events = event_camera_dataset_events(folder)
     return {events} if events else None
 

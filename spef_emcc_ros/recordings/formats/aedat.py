@@ -14,11 +14,12 @@ _MAX_HEADER_BYTES = 2**24  # jAER writes all its preferences
 _HEADER_LINE = re.compile(rb"#[^\0-\x08\n\x0e-\x1f]*\n")
 _LAST_LINES = (b"#!END-HEADER", b"#End Of ASCII Header")
 _CAMERAS = {
-    r"dvs128|tmpdiff128|davis128": (128, 128),
+    r"dvs128(?!0)|tmpdiff128|davis128": (128, 128),
     r"davis208": (208, 192),
-    r"davis240|sbret[12]": (240, 180),
+    r"davis240|dvs240|sbret[12]": (240, 180),
     r"davis?346": (346, 260),
-    r"davis640|dvxplorer(?!.?lite)": (640, 480),
+    r"davis640|dvs640|dvxplorer(?!.?lite)": (640, 480),
+    r"dvs1280x720": (1280, 720),
 }
 
 

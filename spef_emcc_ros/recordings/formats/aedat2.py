@@ -1,7 +1,4 @@
-"""jAER's AEDAT 2.0: big-endian pairs of an address and a time, of a DVS128 or a DAVIS.
-
-Both store x and y mirrored against an image whose origin is at the top left.
-"""
+"""AEDAT 2.0, of jAER and v2e: big-endian pairs of an address and a time."""
 
 from __future__ import annotations
 
@@ -15,10 +12,17 @@ from spef_emcc_ros.codecs.buffers import Columns
 from spef_emcc_ros.codecs.times import Unwrapper
 from spef_emcc_ros.core.camera import GyroSample
 from spef_emcc_ros.recordings.formats.aedat import optical_sample, read_header, size_of
+from spef_emcc_ros.recordings.formats.aedat2_chips import (
+    DVS128,
+    DVS640,
+    V2E_DAVIS,
+    layout_fitting,
+    layout_of_chip,
+)
 from spef_emcc_ros.recordings.formats.file_recording import ColumnRecording, Size
 
-_DVS128_SIDE, _DVS128_SPECIAL = 128, 0x8000
-_FRAME_OR_IMU, _SPECIAL, _IMU = 0x80000000, 0x400, 0x80000C00
+_IMU = 0x80000C00
+_V2E_SMALL, _V2E_LARGE = (240, 180), (346, 260)  # the sizes that it writes with a DAVIS's addresses
 _GYRO_X_CODE = 4  # y and z follow it, after the accelerations and the temperature
 _JAER_FULL_SCALE_DEG_PER_S = 1000
 
@@ -29,21 +33,41 @@ class Aedat2Recording(ColumnRecording):
     def __init__(self, path: Path, size: Size | None) -> None:
         super().__init__(path)
         header, self._start = read_header(path)
-        chip = match[1].strip() if (match := re.search(r"AEChip:(.*)", header)) else ""
-        if chip and not re.search(r"dvs128|tmpdiff128|davi|sbret|dvxplorer", chip, re.IGNORECASE):
-            raise ValueError(f"we read the addresses of a DVS128 or a DAVIS, and not of {chip[-60:]}")
-        if chip:
-            self._is_dvs128 = "davi" not in chip.lower() and size_of(chip) == (_DVS128_SIDE, _DVS128_SIDE)
+        self._corner: Size | None = None
+        if chip := match[1].strip() if (match := re.search(r"AEChip:(.*)", header)) else "":
+            self._layout, stored = layout_of_chip(chip), size_of(chip)
         else:
-            self._is_dvs128 = bool(np.all(next(self._records())[0] < 2**16))
-        stored = (_DVS128_SIDE, _DVS128_SIDE) if self._is_dvs128 else size_of(chip)
-        self._corner = stored or size
-        if not self._is_dvs128:
+            stored = self._infer_chip(header, size)
+        if self._layout.has_imu:
             scale = re.search(r"GyroFullScaleDegPerSec(\d{3,4})", header)
-            self._deg_per_s = (int(scale[1]) if scale else _JAER_FULL_SCALE_DEG_PER_S) / 2**15
+            full_scale = int(scale[1]) if scale else _JAER_FULL_SCALE_DEG_PER_S
+            self._deg_per_s = 1 / self._layout.gyro_steps if self._layout.gyro_steps else full_scale / 2**15
             self.gyroscope = self._gyro_samples
         self._set_or_measure_size(size or stored)
-        self._corner = self._corner or (self.width, self.height)
+        if self._layout.is_mirrored:
+            self._corner = stored or (self.width, self.height)
+
+    def _infer_chip(self, header: str, size: Size | None) -> Size | None:
+        """Take the layout from the first addresses, and return the size that goes with it."""
+        is_v2e = "AEDat2Output" in header
+        self._layout = layout_fitting(next(self._records())[0], is_v2e)
+        if not is_v2e and self._layout is not DVS128:  # the only one with 16 bits
+            self._warn(
+                f"its header names no chip, so the addresses are read as a {self._layout.name}'s; "
+                "for another, add a line such as `# AEChip: DVXplorer` after the first"
+            )
+        elif self._layout is DVS640 and "noise events are labeled" in header:
+            self._warn("v2e's label for noise overwrites a bit of x at this size, so the noise is misplaced")
+        elif self._layout is V2E_DAVIS and size is None:
+            return self._v2e_size()
+        return size_of(self._layout.name)
+
+    def _v2e_size(self) -> Size:
+        for x, y, _, _ in self._blocks():
+            if np.any((x >= _V2E_SMALL[0]) | (y >= _V2E_SMALL[1])):
+                return _V2E_LARGE
+        self._warn("v2e stores no sensor size, and the events fit 240x180; --size 346x260 sets its other one")
+        return _V2E_SMALL
 
     def _records(self, is_main_pass: bool = False) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         clock = Unwrapper()
@@ -53,12 +77,8 @@ class Aedat2Recording(ColumnRecording):
 
     def _blocks(self) -> Iterator[Columns]:
         for addresses, t in self._records(is_main_pass=True):
-            is_event = addresses & (_DVS128_SPECIAL if self._is_dvs128 else _FRAME_OR_IMU | _SPECIAL) == 0
-            words = addresses[is_event]
-            if self._is_dvs128:
-                x, y, p = words >> 1 & 0x7F, words >> 8 & 0x7F, ~words & 1
-            else:
-                x, y, p = words >> 12 & 0x3FF, words >> 22 & 0x1FF, words >> 11 & 1
+            is_event = self._layout.is_event(addresses)
+            x, y, p = self._layout.split(addresses[is_event])
             if self._corner:  # not while the size is measured
                 x, y = self._corner[0] - 1 - x, self._corner[1] - 1 - y
             yield x, y, t[is_event], p

@@ -22,10 +22,19 @@ NAMES_OF_FACTS = ("width", "height", "t_offset", *_SIZE_NAMES)
 
 
 class ArrayRecording(ColumnRecording):
-    """`trees` are the parts of one recording, in order. `is_matlab` allows for pixels that count from 1."""
+    """`trees` are the parts of one recording, in order. `is_matlab` allows for pixels that count from 1.
+
+    `usual_unit` is that of the tool which seems to have written them.
+    """
 
     def __init__(
-        self, path: Path, trees: Sequence[Tree], choices: Choices, *, is_matlab: bool = False
+        self,
+        path: Path,
+        trees: Sequence[Tree],
+        choices: Choices,
+        *,
+        is_matlab: bool = False,
+        usual_unit: str | None = None,
     ) -> None:
         super().__init__(path)
         self._tables = [event_table(tree, choices.topic) for tree in trees]
@@ -34,7 +43,7 @@ class ArrayRecording(ColumnRecording):
         if (sample := next(self._stored_blocks(), None)) is None:
             cut = "the file is truncated, and no event in it is whole"
             raise ValueError(cut if self._length else "there are no events in it")
-        unit = choices.time_unit or name_and_unit(table.time_title)[1]
+        unit = choices.time_unit or name_and_unit(table.time_title)[1] or usual_unit
         self._unit = unit or guessed_time_unit(sample["t"], self._length)
         self.assumed_time_unit = None if choices.time_unit else self._unit
         offset = numbers_near(tree, table, "t_offset", 1) or [0]

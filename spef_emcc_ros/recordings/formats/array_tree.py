@@ -23,6 +23,10 @@ _BOX_NAMES = {"w", "h"}
 _EXPOSURE_GROUPS = ("em", "aps")  # an ATIS's grey levels, stored like its events
 
 
+class NoEventsError(ValueError):
+    """The arrays are sound, and nothing in them looks like events."""
+
+
 class Array(ABC):
     """A stored array. One that is a few rows of many columns is read as if it were transposed."""
 
@@ -90,12 +94,12 @@ def event_table(tree: Tree, topic: str | None) -> EventTable:
     tables = [*_sibling_columns(tree, faults), *_arrays_of_fields(tree)]
     plain = {name: array for name, array in tree.items() if not tables or "event" in name.lower()}
     tables += _plain_tables(plain, faults)
+    if not tables and faults:
+        raise ValueError(faults[0])
     if not tables:
         held = some_of([f"{name} {array.dtype.names or array.shape}" for name, array in tree.items()])
-        raise ValueError(
-            faults[0]
-            if faults
-            else f"it holds {held or 'no array'}, and no events: store them as arrays or fields "
+        raise NoEventsError(
+            f"it holds {held or 'no array'}, and no events: store them as arrays or fields "
             "named x, y, t and p, or as a table of those four columns"
         )
     if topic:

@@ -32,7 +32,7 @@ class Hdf5Recording(ArrayRecording):
     def __init__(self, path: Path, choices: Choices) -> None:
         self._is_cut = is_truncated(path)
         with opened(path, guarded=True) as file:
-            tree = dict(self._arrays(path, file["/"], "", set()))
+            tree = dict(_arrays(path, self._is_cut, file["/"], "", set()))
             keys = [key for key in file.attrs if isinstance(key, str) and key.lower() in _HEADER_KEYS]
             self._header = {key.lower(): _text_attribute(file, key) for key in keys}
         with path.open("rb") as start:
@@ -55,23 +55,29 @@ class Hdf5Recording(ArrayRecording):
         shift = self._header.get("time_shift", "")
         return int(shift) if shift.isdecimal() else 0
 
-    def _arrays(
-        self, path: Path, node: h5py.HLObject, name: str, seen: set[int]
-    ) -> Iterator[tuple[str, Array]]:
-        """The datasets at and under `node`, and the attributes that tell of the sensor."""
-        for key in NAMES_OF_FACTS:
-            if key in node.attrs and node.attrs.get_id(key).dtype.kind in "iuf":
-                yield f"{name}/{key}".lstrip("/"), LoadedArray(np.asarray(node.attrs[key]))
-        if isinstance(node, h5py.Dataset) and node.shape is not None:
-            yield name, _Dataset(path, name, node, self._is_cut)
-        elif isinstance(node, h5py.Group) and hash(node) not in seen and name.count("/") < _MAX_DEPTH:
-            seen.add(hash(node))
-            with _up_to_cut(self._is_cut):
-                for key in node:
-                    # A corrupt name comes as bytes, and a broken link as None.
-                    if isinstance(key, str) and (member := node.get(key)) is not None:
-                        with _up_to_cut(self._is_cut):
-                            yield from self._arrays(path, member, f"{name}/{key}".lstrip("/"), seen)
+
+def stored_arrays(path: Path) -> dict[str, Array]:
+    with opened(path, guarded=True) as file:
+        return dict(_arrays(path, is_truncated(path), file["/"], "", set()))
+
+
+def _arrays(
+    path: Path, is_cut: bool, node: h5py.HLObject, name: str, seen: set[int]
+) -> Iterator[tuple[str, Array]]:
+    """The datasets at and under `node`, and the attributes that tell of the sensor."""
+    for key in NAMES_OF_FACTS:
+        if key in node.attrs and node.attrs.get_id(key).dtype.kind in "iuf":
+            yield f"{name}/{key}".lstrip("/"), LoadedArray(np.asarray(node.attrs[key]))
+    if isinstance(node, h5py.Dataset) and node.shape is not None:
+        yield name, _Dataset(path, name, node, is_cut)
+    elif isinstance(node, h5py.Group) and hash(node) not in seen and name.count("/") < _MAX_DEPTH:
+        seen.add(hash(node))
+        with _up_to_cut(is_cut):
+            for key in node:
+                # A corrupt name comes as bytes, and a broken link as None.
+                if isinstance(key, str) and (member := node.get(key)) is not None:
+                    with _up_to_cut(is_cut):
+                        yield from _arrays(path, is_cut, member, f"{name}/{key}".lstrip("/"), seen)
 
 
 class _Dataset(Array):

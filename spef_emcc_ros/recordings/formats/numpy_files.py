@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -10,12 +11,15 @@ from typing import IO
 
 import numpy as np
 
+from spef_emcc_ros.codecs.times import typical_rate
 from spef_emcc_ros.recordings.formats.array_recording import ArrayRecording
 from spef_emcc_ros.recordings.formats.array_tree import Array, event_table, holds_sibling_columns
 from spef_emcc_ros.recordings.formats.file_recording import BLOCK_EVENTS, Choices, reading
 
 _MAX_ROW_BYTES = 1024
 _MAX_FOLDER_ARRAYS = 64
+_VID2E_NAME = re.compile(r"\d{10}\.npz")
+_SLOW_PART_US, _QUIET_HZ = 1e6, 30_000
 
 
 class StoredArray(Array):
@@ -109,12 +113,50 @@ def are_parts_of_one(paths: Sequence[Path], topic: str | None) -> bool:
     return True
 
 
+def vid2e_parts(folder: Path) -> list[Path]:
+    """The files of a folder that vid2e has written, a frame's events in each; none for any other folder."""
+    parts = sorted(path for path in folder.glob("*.npz") if _VID2E_NAME.fullmatch(path.name))
+    try:
+        return parts if len(parts) > 1 and _is_vid2e(parts[0]) and are_parts_of_one(parts, None) else []
+    except ValueError:  # a damaged one fails when it is opened
+        return []
+
+
+def _is_vid2e(path: Path) -> bool:
+    """Whether it has vid2e's name, and its four arrays of int64 with a polarity of -1 or 1."""
+    if not _VID2E_NAME.fullmatch(path.name):
+        return False
+    with reading(path):
+        arrays = stored_arrays(path)
+        are_alike = arrays.keys() == set("xytp") and all(a.dtype == np.int64 for a in arrays.values())
+        return are_alike and bool(np.all(np.abs(arrays["p"].first_block()) == 1))
+
+
 class NumpyRecording(ArrayRecording):
     """A file, a folder of columns, or a folder of `parts`."""
 
     format = "NumPy"
 
     def __init__(self, path: Path, choices: Choices, parts: Sequence[Path] = ()) -> None:
-        super().__init__(path, [stored_arrays(part) for part in parts or [path]], choices)
+        files = parts or [path]
+        is_vid2e = choices.time_unit is None and _is_vid2e(files[0])
+        trees = [stored_arrays(file) for file in files]
+        super().__init__(path, trees, choices, usual_unit="ns" if is_vid2e else None)
+        if is_vid2e:
+            self._warn(
+                "it looks like vid2e's, so its times are read as nanoseconds; --time-unit names another"
+            )
+        elif parts and self.assumed_time_unit == "us":
+            self._doubt_slow_parts()
         if path.is_dir():
             self.name, self.inputs = path.resolve().name, list(parts or path.glob("*.npy"))
+
+    def _doubt_slow_parts(self) -> None:
+        """Simulators write a file a frame, in nanoseconds, at rates that pass for a quiet camera's."""
+        t = next(self._stored_blocks())["t"]
+        rate_hz = 1e6 * typical_rate(t)
+        if 0 < rate_hz < _QUIET_HZ and 1e6 * self._length / len(self._tables) / rate_hz > _SLOW_PART_US:
+            self._warn(
+                "with its times read as microseconds, each file holds seconds of few events: if they are "
+                "nanoseconds, give --time-unit ns"
+            )
