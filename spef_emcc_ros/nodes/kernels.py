@@ -13,7 +13,9 @@ import threading
 import time
 from collections.abc import Callable
 
+from spef_emcc_ros.codecs.packetiser import payloads
 from spef_emcc_ros.codecs.packets import compile_decoders
+from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.jit.cache import can_store_kernels
 from spef_emcc_ros.core.jit.misses import runs_from_cache
 from spef_emcc_ros.core.params import Params
@@ -104,3 +106,4 @@ KERNELS = Kernels()  # like numba's own state, one for the process
 
 if __name__ == "__main__":
     _compile_all()
+    list(payloads([Events(x=[0], y=[0], t=[0], p=[0])]))  # the encoder, for the player and the outlets

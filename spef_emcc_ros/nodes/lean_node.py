@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import importlib.util
+import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -39,6 +40,7 @@ class LeanNode(Node):
     def create_subscription(self, msg_type: Any, topic: str, callback: Any, *args: Any, **kwargs: Any) -> Any:
         kwargs.setdefault("event_callbacks", _events.SubscriptionEventCallbacks(use_default_callbacks=False))
         is_clock = isinstance(getattr(callback, "__self__", None), TimeSource)
+        is_clock &= not inspect.iscoroutinefunction(callback)  # only an executor could run that
         if is_clock:
             kwargs["callback_group"] = Polled()
         create = super().create_subscription

@@ -18,10 +18,12 @@ from nodes.rig import (
     own_context,
     set_parameter,
     shows_blob,
+    spinning,
     start,
     stream_until,
     wait_for_status,
 )
+from rclpy.time_source import TimeSource
 from rosgraph_msgs.msg import Clock
 
 from spef_emcc_ros import Events
@@ -240,6 +242,22 @@ def test_the_clock_is_followed_without_a_turn_of_the_executor(graph):
         )
         (subscription,) = (entity for entity in node.subscriptions if entity.topic_name == "/clock")
         assert not subscription.callback_group.can_execute(subscription)
+
+
+def test_the_clock_is_followed_where_rclpy_reads_it_by_a_coroutine(graph, monkeypatch):
+    usual = TimeSource.clock_callback
+
+    async def clock_callback(self, message):
+        if coroutine := usual(self, message):
+            await coroutine
+
+    monkeypatch.setattr(TimeSource, "clock_callback", clock_callback)
+    clock, tick = Camera(graph, Clock, "/clock"), Clock()
+    tick.clock.sec = 5
+    with own_context(use_sim_time=True) as arguments, spinning([node := SpefNode(**arguments)]):
+        graph.wait_for(
+            lambda: clock.publish([tick]) or node.get_clock().now().nanoseconds == 5e9, "the time", 60
+        )
 
 
 def test_a_node_starts_without_a_home(graph, tmp_path, monkeypatch):
