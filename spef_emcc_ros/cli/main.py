@@ -14,6 +14,7 @@ from collections.abc import Sequence
 from types import ModuleType
 
 from spef_emcc_ros.cli import arguments as declared
+from spef_emcc_ros.cli.extras import advice_on_missing
 from spef_emcc_ros.core.jit.notice import compile_notice
 
 COMMANDS = {
@@ -55,7 +56,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except ModuleNotFoundError as error:
-        return _fail(f"this needs a Python package that is not installed ({error}); see docs/install.md")
+        return _fail(advice_on_missing(error))
     except (ValueError, OSError) as error:
         return _fail(str(error))
     except KeyboardInterrupt:
