@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import dataclasses
+import importlib.util
 import tempfile
 import warnings
 from pathlib import Path
@@ -84,30 +85,38 @@ def _play(args: argparse.Namespace, scene: Recording | None = None) -> None:
     }
     lens_settings = {"calibration_file": args.calibration or "", "intrinsics": args.intrinsics or [0.0] * 4}
     video = VideoWriter(args.out, fps=min(1e6 / params.spef.window_us, 50))
-    build_missing()
-    from spef_emcc_ros.nodes.harness.demo_graph import play_through_nodes  # needs the messages
-
     results: list[Detections] = []
     frames = 0
 
     def on_detections(result: Detections) -> None:
         if not results or result.t_end_us // _PRINT_PERIOD_US != results[-1].t_end_us // _PRINT_PERIOD_US:
             print(_describe(result), flush=True)
-        results.append(
-            dataclasses.replace(result, window=dataclasses.replace(result.window, events=Events.empty()))
-        )
+        bare = dataclasses.replace(result.window, events=Events.empty(), input=None, accepted=None)
+        results.append(dataclasses.replace(result, window=bare))
 
     def on_image(image: np.ndarray) -> None:
         nonlocal frames
         frames += 1
         video.add(image)
 
-    print(f"{recording.name} ({recording.width}x{recording.height}) -> player_node -> detector_node -> here")
-    print("Starting the nodes. The first time, they compile their kernels.", flush=True)
-    with video:
-        report = play_through_nodes(player_settings, lens_settings, params, on_detections, on_image)
+    source = f"{recording.name} ({recording.width}x{recording.height})"
+    if has_ros := importlib.util.find_spec("rclpy") is not None:
+        build_missing()
+        from spef_emcc_ros.nodes.harness.demo_graph import play_through_nodes  # needs the messages
+
+        print(f"{source} -> player_node -> detector_node -> here")
+        print("Starting the nodes. The first time, they compile their kernels.", flush=True)
+        with video:
+            report = play_through_nodes(player_settings, lens_settings, params, on_detections, on_image)
+    else:
+        from spef_emcc_ros.cli.demo_without_ros import play_without_ros
+
+        print(f"ROS 2 was not found, so the detector runs on {source} without the nodes: see docs/install.md")
+        with video:
+            report = play_without_ros(recording, params, on_detections, on_image)
     boxes, events = sum(len(result.boxes) for result in results), int(report["input_events"])
-    print(f"Received {len(results)} Detection2DArray messages with {boxes} boxes, from {events} events.")
+    kind = "Detection2DArray messages" if has_ros else "windows"
+    print(f"Received {len(results)} {kind} with {boxes} boxes, from {events} events.")
     labels = recording.labels
     if labels is not None and labels.align(params) == params:
         found = score(labels, results)
