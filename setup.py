@@ -47,7 +47,7 @@ DEVELOPMENT = [
     "ruff==0.17.8",
     "aedat",
     "dv-processing",
-    "evt3",
+    "evt3; platform_machine == 'x86_64'",  # it has no wheel for ARM
     "hypothesis",
     "motpy",
     "pillow",
