@@ -5,9 +5,11 @@ from __future__ import annotations
 import argparse
 import importlib.util
 import os
+import re
 import shutil
 import subprocess
 import sys
+import sysconfig
 import tempfile
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -17,6 +19,11 @@ from spef_emcc_ros.codecs.message_definitions import MESSAGE_DEFINITIONS
 
 NEEDED_PACKAGES = ("vision_msgs", "event_camera_msgs")
 _DEPENDENCIES = ("builtin_interfaces", "std_msgs", "geometry_msgs")
+_CAUSES = (
+    r"^.*(No space left on device|Permission denied|Read-only file system).*",
+    r"^.*(\berror|\wError): .*",  # a compiler's, or Python's
+    r"^CMake Error.*(\n  .*)*",
+)
 _PACKAGE_XML = """\
 <?xml version="1.0"?>
 <package format="3">
@@ -80,14 +87,15 @@ def _check_ros_is_from_wheels(missing: list[str]) -> None:
     rclpy = importlib.util.find_spec("rclpy")
     if rclpy is None:
         raise OSError(
-            "ROS 2 was not found: source its setup.bash or, on a machine without ROS, "
+            "ROS 2 was not found: source its setup.bash or, on x86-64 without ROS, "
             "install this package with the extra [ros] into a virtual environment"
         )
     in_environment = Path(rclpy.origin or "").resolve().is_relative_to(Path(sys.prefix).resolve())
     if not in_environment or importlib.util.find_spec("ros_wheels_bootstrapper") is None:
         raise OSError(
             f"{', '.join(missing)} not found, and messages are never generated into a real ROS installation "
-            f"({rclpy.origin}): install the package with apt or rosdep, or build its source in your workspace"
+            f"({rclpy.origin}): run `rosdep install --from-paths . --ignore-src` in the checkout, or build "
+            "the package's source in your workspace"
         )
 
 
@@ -102,6 +110,13 @@ def _build_environment() -> dict[str, str]:
             )
     if shutil.which("cmake", path=path) is None or shutil.which("ninja", path=path) is None:
         raise OSError("generating messages needs cmake and ninja, which come with the extra [ros]")
+    if not (header := Path(sysconfig.get_path("include"), "Python.h")).is_file():
+        raise OSError(
+            f"generating messages needs Python's headers, and {header} is missing; "
+            "on Debian or Ubuntu: sudo apt install python3-dev"
+        )
+    if not os.access(sys.prefix, os.W_OK):
+        raise OSError(f"generating messages writes into {sys.prefix}, which this user may not")
     return {**os.environ, "PATH": path, "AMENT_PREFIX_PATH": sys.prefix, "CMAKE_PREFIX_PATH": sys.prefix}
 
 
@@ -115,20 +130,27 @@ def _build(package: str, environment: dict[str, str]) -> None:
             "-DCMAKE_BUILD_TYPE=Release",
             "-DBUILD_TESTING=OFF",
         ]
-        for step in (
-            ["-S", str(source), "-B", str(build), "-G", "Ninja", *options],
-            ["--build", str(build)],
-            ["--install", str(build)],
+        for action, step in (
+            ("configuring", ["-S", str(source), "-B", str(build), "-G", "Ninja", *options]),
+            ("compiling", ["--build", str(build)]),
+            ("installing", ["--install", str(build)]),
         ):
             result = subprocess.run(
                 ["cmake", *step], env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
             )
             if result.returncode:
                 print(result.stdout, file=sys.stderr)
-                raise OSError(
-                    f"generating {package} failed with the output above; "
-                    "it needs Python's headers (python3-dev) and write access to the environment"
-                )
+                raise OSError(f"{action} {package} failed: {_cause_in(result)}; the whole output is above")
+
+
+def _cause_in(result: subprocess.CompletedProcess[str]) -> str:
+    """The tools' own words: the system's complaint, or else the first error."""
+    if result.returncode < 0 or "Killed" in result.stdout:
+        return "a process was killed, perhaps for lack of memory"
+    for pattern in _CAUSES:
+        if found := re.search(pattern, result.stdout, re.MULTILINE):
+            return " ".join(found[0].split())[:300]
+    return f"cmake ended with status {result.returncode}"
 
 
 def _write_source(package: str, source: Path) -> None:

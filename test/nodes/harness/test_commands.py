@@ -82,3 +82,15 @@ def test_a_missing_compiler_is_named(monkeypatch):
     monkeypatch.setenv("CXX", "no-such-compiler")
     with pytest.raises(OSError, match=r"'no-such-compiler' was not found.*build-essential"):
         build_messages.build_missing(["absent_msgs"])
+
+
+def test_missing_headers_are_named_only_when_they_are_missing(monkeypatch, tmp_path):
+    pytest.importorskip("ros_wheels_bootstrapper", reason="only ROS from wheels generates messages")
+    monkeypatch.setitem(build_messages.MESSAGE_DEFINITIONS, "absent_msgs", {"Empty": "bool flag\n"})
+    monkeypatch.setenv("CXXFLAGS", "--no-such-flag")
+    with pytest.raises(OSError, match=r"configuring absent_msgs failed: .*no-such-flag") as raised:
+        build_messages.build_missing(["absent_msgs"])
+    assert "python3-dev" not in str(raised.value)
+    monkeypatch.setattr("sysconfig.get_path", lambda _: str(tmp_path))
+    with pytest.raises(OSError, match=r"Python\.h is missing.*python3-dev"):
+        build_messages.build_missing(["absent_msgs"])
