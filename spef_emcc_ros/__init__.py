@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 
 _HOMES = {
     "Box": "core.boxes",
+    "Counter": "core.counting.counter",
+    "Crossing": "core.counting.borders",
     "Detections": "core.window",
     "Detector": "core.detector",
     "Emcc": "core.emcc.emcc",
@@ -18,6 +20,7 @@ _HOMES = {
     "Params": "core.params",
     "Spef": "core.denoiser",
     "Window": "core.window",
+    "load_counter": "settings.zone_files",
     "load_params": "settings.parameter_files",
     "load_preset": "settings.parameter_files",
     "open_recording": "recordings.opening",
@@ -27,6 +30,8 @@ if TYPE_CHECKING:
     from spef_emcc_ros.core.boxes import Box as Box
     from spef_emcc_ros.core.camera import GyroSample as GyroSample
     from spef_emcc_ros.core.camera import Lens as Lens
+    from spef_emcc_ros.core.counting.borders import Crossing as Crossing
+    from spef_emcc_ros.core.counting.counter import Counter as Counter
     from spef_emcc_ros.core.denoiser import Spef as Spef
     from spef_emcc_ros.core.detector import Detector as Detector
     from spef_emcc_ros.core.emcc.emcc import Emcc as Emcc
@@ -37,6 +42,7 @@ if TYPE_CHECKING:
     from spef_emcc_ros.recordings.opening import open_recording as open_recording
     from spef_emcc_ros.settings.parameter_files import load_params as load_params
     from spef_emcc_ros.settings.parameter_files import load_preset as load_preset
+    from spef_emcc_ros.settings.zone_files import load_counter as load_counter
 else:
     __all__ = list(_HOMES)
 
