@@ -1,0 +1,1 @@
+"""Checks the camera: finds, in raw events, the faults that hurt detection."""
