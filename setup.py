@@ -4,7 +4,7 @@ from setuptools import find_packages, setup
 from setuptools.command.build_py import build_py
 
 NAME = "spef_emcc_ros"
-NODES = ("spef_node", "emcc_node", "detector_node", "player_node")
+NODES = ("spef_node", "emcc_node", "detector_node", "counter_node", "player_node")
 
 # The live nodes need only the first four; the others read and write recordings.
 REQUIRED = [
@@ -40,6 +40,7 @@ ROS = [
 ]
 EVALUATION = ["hdbscan", "matplotlib", "optuna", "psutil", "scikit-learn", "tabulate", "threadpoolctl"]
 FORMATS = ["faery", "hdf5plugin"]  # Event Stream, and HDF5 compressed as DSEC's is
+VIEW = ["rerun-sdk>=0.47,<0.48"]  # its API and its files change from one minor release to the next
 DASK = ["dask[distributed]"]
 # Checks, and the independent implementations that the tests and benchmarks compare with.
 DEVELOPMENT = [
@@ -51,6 +52,7 @@ DEVELOPMENT = [
     "hypothesis",
     "motpy",
     "pillow",
+    "playwright",
     "pycocotools",
     "pytest",
     "trackeval",
@@ -88,7 +90,8 @@ setup(
         "evaluation": EVALUATION,
         "formats": FORMATS,
         "dask": DASK,
-        "dev": EVALUATION + FORMATS + DASK + DEVELOPMENT,
+        "view": VIEW,
+        "dev": EVALUATION + FORMATS + DASK + VIEW + DEVELOPMENT,
         "test": ["hypothesis", "pytest"],  # colcon looks here for the test runner
     },
     entry_points={

@@ -15,6 +15,7 @@ from spef_emcc_ros.cli.recording_options import (
     add_motion_options,
     add_recording_options,
 )
+from spef_emcc_ros.cli.zone_options import add_zone_options
 
 _BENCH_STAGES = ("dense", "objects", "windows", "spef", "emcc", "evt3", "chain")
 
@@ -30,14 +31,51 @@ def detect(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--velocity", action="store_true", help="add vx and vy in px/s, and predicted, to the CSV"
     )
-    parser.add_argument("--video", metavar="FILE", type=Path, help="also draw each window, to a .mp4 or .gif")
+    _add_video_option(parser)
     parser.add_argument("--overwrite", action="store_true", help="replace an existing bag")
+    add_zone_options(parser)
+
+
+def view(parser: argparse.ArgumentParser) -> None:
+    add_filter_arguments(parser)
+    parser.add_argument("--labels", type=Path, metavar="FILE", help="true boxes, over the recording's own")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--save", metavar="FILE.rrd", type=Path, help="write a file, and open no viewer")
+    where.add_argument(
+        "--web",
+        metavar="PORT",
+        type=_port,
+        nargs="?",
+        const=0,
+        help="serve the viewer to a browser on this machine, as without a display (default: any free port)",
+    )
+    add_zone_options(parser)
+
+
+def count(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "Left and right are those of one who walks from a line's first point to its second."
+    add_filter_arguments(parser)
+    parser.add_argument("--out", metavar="FILE", type=Path, help="a .csv of each crossing, entry and exit")
+    _add_video_option(parser)
+    _add_json_option(parser)
+    add_zone_options(parser)
+
+
+def activity(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "Lines, zones and the parameters' masks are drawn in, to check them."
+    parser.add_argument("recording", metavar="RECORDING", type=Path, help="a file, a bag or a sequence")
+    parser.add_argument("out", metavar="OUT.png", type=Path, help="the picture, of the sensor's size")
+    add_parameter_options(parser)
+    add_recording_options(parser)
+    parser.add_argument("--overwrite", action="store_true", help="replace OUT.png if it exists")
+    add_zone_options(parser)
 
 
 def info(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("recording", metavar="RECORDING", type=Path, help="a file, a bag or a sequence")
     add_recording_options(parser)
     parser.add_argument("--json", action="store_true", help="print JSON")
+    parser.add_argument("--check", action="store_true", help="also name the camera's faults, and their cures")
 
 
 def denoise(parser: argparse.ArgumentParser) -> None:
@@ -138,6 +176,16 @@ def _positive(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"expected a whole number from 1 up, got '{text}'")
     return int(text)
+
+
+def _port(text: str) -> int:
+    if not text.isdecimal() or int(text) > 65535:
+        raise argparse.ArgumentTypeError(f"expected a port up to 65535, or 0 for any, got '{text}'")
+    return int(text)
+
+
+def _add_video_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--video", metavar="FILE", type=Path, help="also draw each window, to a .mp4 or .gif")
 
 
 def _add_json_option(parser: argparse.ArgumentParser) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from spef_emcc_ros.cli.recording_options import recording_from
+from spef_emcc_ros.cli.recording_options import check_span_is_used, recording_from
 from spef_emcc_ros.codecs.evt3_encoder import MAX_SIDE, Evt3Encoder
 from spef_emcc_ros.codecs.packets import PacketDecoder
 from spef_emcc_ros.evaluation import benchmark
@@ -28,6 +28,7 @@ _MESSAGE_BYTES = 4 * benchmark.PACKET_EVENTS
 
 
 def run(args: argparse.Namespace) -> int:
+    check_span_is_used(args)
     recording = recording_from(args, args.recording) if args.recording else benchmark.busy_hd_scene()
     load = Workload.from_start_of(recording)
     paper, default, moving = map(load_preset, ("paper", "default", "moving"))

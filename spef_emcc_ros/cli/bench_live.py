@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from spef_emcc_ros.cli.build_messages import build_missing
 from spef_emcc_ros.cli.parameter_options import add_parameter_options, params_from
-from spef_emcc_ros.cli.recording_options import add_recording_options, recording_from
+from spef_emcc_ros.cli.recording_options import add_recording_options, check_span_is_used, recording_from
 
 if TYPE_CHECKING:
     from spef_emcc_ros.core.params import Params
@@ -51,6 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    check_span_is_used(args)
     params = params_from(args)
     args.load = args.load or ("dense" if args.recording else "noise")
     if args.recording and args.load != "dense":

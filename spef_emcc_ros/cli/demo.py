@@ -16,6 +16,7 @@ from spef_emcc_ros.cli.recording_options import (
     add_motion_options,
     add_recording_options,
     aligned_params,
+    check_span_is_used,
     recording_from,
 )
 
@@ -50,6 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    check_span_is_used(args)
     if not args.moving:
         return _play(args)
     if args.recording:
@@ -81,6 +83,8 @@ def _play(args: argparse.Namespace, scene: Recording | None = None) -> None:
         "gyro_file": str(args.gyro or ""),
         "time_unit": args.time_unit or "",
         "sensor_size": [recording.width, recording.height],
+        "start_s": args.start or 0.0,
+        "end_s": args.end or 0.0,
         "rate": args.rate,
     }
     lens_settings = {"calibration_file": args.calibration or "", "intrinsics": args.intrinsics or [0.0] * 4}

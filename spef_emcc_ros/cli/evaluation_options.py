@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from spef_emcc_ros.cli.parameter_options import names_set_in, params_from
-from spef_emcc_ros.cli.recording_options import opening_options
+from spef_emcc_ros.cli.recording_options import opening_options, span_from
 from spef_emcc_ros.core.params import Params
 from spef_emcc_ros.evaluation.results import save_report, to_json
 from spef_emcc_ros.evaluation.sequences import Source, default_split, find_sources, select_sources
@@ -19,6 +19,7 @@ def labelled_sources_from(args: argparse.Namespace, preferred_splits: Sequence[s
     sources = find_sources(
         args.dataset,
         opening=opening_options(args),
+        span=span_from(args),
         labels=args.labels and args.labels.absolute(),
         only_labelled=args.only_labelled,
         size_filter=args.size_filter,

@@ -19,7 +19,10 @@ from spef_emcc_ros.core.jit.notice import compile_notice
 
 COMMANDS = {
     "detect": "find moving objects in a recording",
-    "info": "describe a recording",
+    "view": "look into a recording, and at what the detector makes of it, in Rerun",
+    "count": "count the objects that cross lines and enter zones",
+    "activity": "save a picture of where a recording has events, to draw on",
+    "info": "describe a recording, and check its camera",
     "denoise": "write a recording's filtered events",
     "convert": "turn a recording or a dataset into rosbags",
     "demo": "run the ROS graph on a recording or a simulated scene",

@@ -9,7 +9,7 @@ from typing import Any
 
 from spef_emcc_ros.cli.evaluation_options import publish
 from spef_emcc_ros.cli.parameter_options import params_from
-from spef_emcc_ros.cli.recording_options import check_motion_is_used, opening_options
+from spef_emcc_ros.cli.recording_options import check_motion_is_used, opening_options, span_from
 from spef_emcc_ros.evaluation.comparison import metrics_table
 from spef_emcc_ros.evaluation.denoising import Denoised, denoise, summarise
 from spef_emcc_ros.evaluation.mesr import SLICE_EVENTS, condition_of
@@ -27,7 +27,7 @@ _SEPARATION_COLUMNS = {"signal_kept": "signal kept", "noise_removed": "noise rem
 def run(args: argparse.Namespace) -> None:
     params = params_from(args)
     check_motion_is_used(args, params.motion.enabled)
-    found = find_sources(args.dataset, unlabelled=True, opening=opening_options(args))
+    found = find_sources(args.dataset, unlabelled=True, opening=opening_options(args), span=span_from(args))
     sources = select_sources(found, None, args.sequences, args.limit)
     with (
         results_folder(args.out, args.command, ["parameters.yaml"]) as folder,

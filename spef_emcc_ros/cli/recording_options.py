@@ -6,6 +6,8 @@ Numba and the readers are imported only when they are used, so that `--help` doe
 from __future__ import annotations
 
 import argparse
+import contextlib
+import math
 import re
 import sys
 import warnings
@@ -31,6 +33,10 @@ def add_recording_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--time-unit", choices=("s", "ms", "us", "ns"), help="of the times in a table, an array or a cloud"
     )
+    for option, text in (("--start", "begin"), ("--end", "stop")):
+        parser.add_argument(
+            option, metavar="SECONDS", type=_seconds, help=f"{text} this long after the first event"
+        )
 
 
 def add_motion_options(parser: argparse.ArgumentParser) -> None:
@@ -64,9 +70,26 @@ def opening_options(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def recording_from(args: argparse.Namespace, path: str | Path) -> FileRecording:
-    from spef_emcc_ros.recordings.opening import open_recording
+    from spef_emcc_ros.recordings.excerpt import excerpt
+    from spef_emcc_ros.recordings.opening import add_labels, open_recording
 
-    return open_recording(path, **opening_options(args))
+    span, recording = span_from(args), open_recording(path, **opening_options(args))
+    if labels := getattr(args, "labels", None):
+        add_labels(recording, labels, expect_shifted=bool(recording.shift_us))
+    return excerpt(recording, *span)
+
+
+def span_from(args: argparse.Namespace) -> tuple[float | None, float | None]:
+    """The arguments of `excerpt`."""
+    if args.end is not None and args.end <= (args.start or 0):
+        raise ValueError(f"--end {args.end:g} must come after --start {args.start or 0:g}")
+    return args.start, args.end
+
+
+def check_span_is_used(args: argparse.Namespace) -> None:
+    """For a command that simulates a scene unless it is given a recording."""
+    if any(span_from(args)) and not args.recording:
+        raise ValueError("--start and --end choose a part of a recording, and none is given")
 
 
 def check_motion_is_used(args: argparse.Namespace, is_used: bool) -> None:
@@ -95,10 +118,17 @@ def check_is_no_input(out: Path, recording: FileRecording) -> None:
             raise ValueError(f"writing {out} would replace the input, {path}")
 
 
-def with_progress(items: Iterator[_Item], recording: FileRecording) -> Iterator[_Item]:
-    """`items`, which are made from `recording`, with a bar on a terminal."""
+def with_progress(
+    items: Iterator[_Item], recording: FileRecording, also_in_logs: bool = False
+) -> Iterator[_Item]:
+    """`items`, which are made from `recording`, with a bar on a terminal. A log gets a line each tenth."""
     if not sys.stderr.isatty():
-        yield from items
+        tenths = 0
+        for item in items:
+            if also_in_logs and int(10 * recording.progress) > tenths:
+                tenths = int(10 * recording.progress)
+                print(f"{recording.name} {10 * tenths}%", file=sys.stderr)
+            yield item
         return
     from tqdm import tqdm
 
@@ -127,6 +157,13 @@ def _numbers(text: str) -> list[float]:
         return [float(word) for word in text.strip("[] ").replace(",", " ").split()]
     except ValueError:
         raise argparse.ArgumentTypeError(f"expected numbers such as 200,200,120,90, got '{text}'") from None
+
+
+def _seconds(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if 0 <= float(text) < math.inf:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"expected seconds from 0 up, such as 12.5, got '{text}'")
 
 
 def _size(text: str) -> Size:

@@ -54,7 +54,7 @@ def run(args: argparse.Namespace) -> None:
         )
         objective = Objective(list(decoded.values()), args.objective, args.every, workers, weight)
         space = _named_space(args, start, objective.dataset) | own_ranges
-        options = ("objective", "space", "range", "every", "only_labelled", "size_filter")
+        options = ("objective", "space", "range", "every", "only_labelled", "size_filter", "start", "end")
         setup = {name: getattr(args, name) for name in options} | {"lambda": weight}
         setup["sequences"] = {name: fingerprint(recording) for name, (recording, _) in decoded.items()}
         args.out.parent.mkdir(parents=True, exist_ok=True)

@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 from spef_emcc_ros.evaluation.matching import Protocol, protocol_of
 from spef_emcc_ros.evaluation.workers import Workers
 from spef_emcc_ros.recordings.datasets.layouts import find_recordings, find_sequences, fred_split
+from spef_emcc_ros.recordings.excerpt import excerpt
 from spef_emcc_ros.recordings.formats.file_recording import FileRecording
 from spef_emcc_ros.recordings.opening import add_labels, open_recording
 from spef_emcc_ros.recordings.recording import Labels, Recording
@@ -30,18 +31,20 @@ class Source:
     path: Path
     split: str | None = None
     opening: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # for `open_recording`
+    span: tuple[float | None, float | None] = (None, None)  # for `excerpt`
     labels: Path | None = None
     only_labelled: bool = False
     size_filter: bool = False
     window_us: int | None = None  # shorter than the time between labels; only the labelled windows then count
 
     def open(self) -> FileRecording:
-        return open_recording(self.path, **self.opening)
+        recording = open_recording(self.path, **self.opening)
+        if self.labels:
+            add_labels(recording, self.labels, expect_shifted=bool(recording.shift_us))
+        return excerpt(recording, *self.span)
 
     def open_labelled(self) -> tuple[Recording, Protocol]:
         recording = self.open()
-        if self.labels:
-            add_labels(recording, self.labels, expect_shifted=bool(recording.shift_us))
         labels = labels_of(recording)
         window_us = self.window_us or labels.window_us
         if labels.window_us % window_us:

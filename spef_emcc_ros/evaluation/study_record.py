@@ -21,7 +21,8 @@ from spef_emcc_ros.evaluation.scoring import FREQUENCY_WEIGHT
 from spef_emcc_ros.evaluation.search_space import Space
 from spef_emcc_ros.recordings.formats.file_recording import some_of
 
-_YOUNGER_SETUP = {"lambda": FREQUENCY_WEIGHT}  # what held for the studies that do not name it
+# What held for the studies that do not name it.
+_YOUNGER_SETUP = {"lambda": FREQUENCY_WEIGHT, "start": None, "end": None}
 
 
 @dataclass(frozen=True)
