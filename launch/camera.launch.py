@@ -12,7 +12,7 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
 from launch import LaunchContext, LaunchDescription
-from spef_emcc_ros import load_params
+from spef_emcc_ros import load_counter, load_params
 from spef_emcc_ros.nodes.launching import camera_remappings, write_parameter_file
 
 ARGUMENTS = (  # name, default, description
@@ -25,6 +25,7 @@ ARGUMENTS = (  # name, default, description
     ("namespace", "", "The namespace of the nodes and their outputs."),
     ("preset", "", "default, tiny, traffic, moving or paper; empty: params_file's, else default."),
     ("params_file", "", "A parameter file, whose values override the preset's."),
+    ("zones_file", "", "Lines and zones, as YAML: counter_node counts at them, and debug_image shows them."),
     ("composed", "true", "Run both nodes in one process."),
     ("use_sim_time", "false", "Follow /clock."),
     ("respawn", "false", "Start a node again when it ends; otherwise the launch fails with it."),
@@ -45,6 +46,10 @@ def nodes(context: LaunchContext) -> list[Node]:
     """Whatever is wrong with the arguments is raised here, before any process starts."""
     given, respawn = context.launch_configurations, is_true(context, "respawn")
     files = parameter_files(context)
+    executables = ["detector_node"] if is_true(context, "composed") else ["spef_node", "emcc_node"]
+    if given["zones_file"]:
+        load_counter(given["zones_file"])
+        executables.insert(0, "counter_node")
     detector = [
         # No name: it would be given to both of detector_node's nodes.
         Node(
@@ -59,7 +64,7 @@ def nodes(context: LaunchContext) -> list[Node]:
             on_exit=None if respawn else fail_unless_asked_to_end,
             output="screen",
         )
-        for executable in (["detector_node"] if is_true(context, "composed") else ["spef_node", "emcc_node"])
+        for executable in executables
     ]
     return [rviz(given["namespace"]), *detector] if is_true(context, "rviz") else detector
 
@@ -83,11 +88,12 @@ def parameter_files(context: LaunchContext) -> list[str]:
         "preset": given["preset"],
         "calibration_file": given["calibration_file"],
         "frame_id": given["frame_id"],
+        "zones_file": given["zones_file"],
         "intrinsics": [float(text) for text in given["intrinsics"].strip("[]").replace(",", " ").split()],
         "use_sim_time": is_true(context, "use_sim_time"),
     }
     if values := {name: value for name, value in values.items() if value}:
-        names = ("detector_node", "spef_node", "emcc_node")
+        names = ("detector_node", "spef_node", "emcc_node", "counter_node")
         files.append(write_parameter_file(launch_config.log_dir, names, values))
     return files
 

@@ -30,6 +30,8 @@ ARGUMENTS = (  # name, default, description
     ("recording_imu_topic", "", "Likewise for the Imu."),
     ("recording_camera_info_topic", "", "Likewise for the CameraInfo."),
     ("time_unit", "", "s, ms, us or ns: that of the stored times, where the format leaves it open."),
+    ("start_s", "0", "Begin this many seconds after the recording's first event."),
+    ("end_s", "0", "Stop this many seconds after it; 0: at the recording's end."),
     ("rate", "1.0", "Speed, relative to the recording's own."),
     ("loop", "false", "Start again at the end."),
     ("clock", "false", "Publish /clock, and let the detector follow it."),
@@ -99,7 +101,7 @@ def player_settings(context: LaunchContext) -> dict:
     return {
         "recording": given["recording"] and str(Path(given["recording"]).expanduser()),
         **{name: given[name] for name in TEXTS},
-        "rate": float(given["rate"]),
+        **{name: float(given[name]) for name in ("start_s", "end_s", "rate")},
         "loop": is_true(context, "loop"),
         "publish_clock": is_true(context, "clock"),
     }

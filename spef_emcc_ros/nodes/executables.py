@@ -30,6 +30,6 @@ def _advice_on(package: str) -> str:
     return f"the Python package {package}: see docs/install.md"
 
 
-spef_node, emcc_node, detector_node, player_node = (
-    functools.partial(_run, name) for name in ("spef_node", "emcc_node", "detector_node", "player_node")
+spef_node, emcc_node, detector_node, counter_node, player_node = (
+    functools.partial(_run, f"{name}_node") for name in ("spef", "emcc", "detector", "counter", "player")
 )

@@ -46,11 +46,14 @@ SPEF_SETTINGS = {
         "The clock of the IMU's stamps: that of the events' headers, or of the events.",
         choices=IMU_CLOCKS,
     ),
+    "check_camera": Declaration(True, "Name the camera's faults in the diagnostics."),
 }
+COUNTER_SETTINGS = {"zones_file": Declaration("", "The counting lines and zones, as a YAML file.")}
 EMCC_SETTINGS = {
     **INPUT_SETTINGS,
     "input_reliability": replace(INPUT_SETTINGS["input_reliability"], default="auto"),
     **LENS_SETTINGS,
+    **COUNTER_SETTINGS,  # to draw them
     "debug_image_max_hz": Declaration(10.0, "On the sensor's clock; 0: every window.", "Hz", 0.0, 10_000.0),
     "debug_image_max_width": Declaration(
         0, "A wider image is shrunk by a whole factor; 0: never.", "px", 0, MAX_SENSOR_SIDE
@@ -64,10 +67,12 @@ PLAYER_SETTINGS = {
     "gyro_file": Declaration("", "A CSV of t_us, gx, gy, gz to play in place of the recording's gyroscope."),
     "sensor_size": INPUT_SETTINGS["sensor_size"],
     "time_unit": INPUT_SETTINGS["time_unit"],
+    "start_s": Declaration(0.0, "Begin this long after the recording's first event.", "s", 0.0, 1e9),
+    "end_s": Declaration(0.0, "Stop this long after it; 0: at the recording's end.", "s", 0.0, 1e9),
     "rate": Declaration(1.0, "Speed, relative to the recording's own.", "", 0.001, 1000.0),
     "loop": Declaration(False, "Start again at the end."),
     "frame_id": Declaration(_CAMERA_FRAME, "The frame in each header."),
     "publish_clock": Declaration(False, "Publish the replay's time on /clock."),
 }
 ALL_SETTINGS = {**SPEF_SETTINGS, **EMCC_SETTINGS, **PLAYER_SETTINGS}
-READ_ONLY_SETTINGS = ("input_type", "input_depth", "imu_clock")
+READ_ONLY_SETTINGS = ("input_type", "input_depth", "imu_clock", "zones_file")

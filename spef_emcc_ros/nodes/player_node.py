@@ -23,6 +23,7 @@ from spef_emcc_ros.nodes.outputs.ground_truth import GroundTruth
 from spef_emcc_ros.nodes.outputs.messages import camera_info_message, imu_message, make_header, packet_message
 from spef_emcc_ros.nodes.reconfiguration import Settings
 from spef_emcc_ros.nodes.running import run, steady_timer
+from spef_emcc_ros.recordings.excerpt import excerpt
 from spef_emcc_ros.recordings.opening import open_recording
 from spef_emcc_ros.recordings.recording import Recording
 from spef_emcc_ros.recordings.simulation import demo_scene
@@ -58,8 +59,11 @@ class PlayerNode(LeanNode):
         super().__init__(node_name, **node_arguments)
         self._settings = settings = Settings(self, PLAYER_SETTINGS, PLAYER_SETTINGS.keys() - _ADJUSTABLE)
         options = {option: settings[name] or None for option, name in _OPENING_OPTIONS.items()}
+        span = settings["start_s"], settings["end_s"] or None
+        if any(span) and not settings["recording"]:
+            raise ValueError("start_s and end_s choose a part of a recording, and none is given")
         self._recording: Recording = (
-            open_recording(settings["recording"], settings.sensor_size, **options)
+            excerpt(open_recording(settings["recording"], settings.sensor_size, **options), *span)
             if settings["recording"]
             else demo_scene()
         )

@@ -10,9 +10,11 @@ from std_srvs.srv import SetBool, Trigger
 
 from spef_emcc_ros.core.declaration import Declaration
 from spef_emcc_ros.core.denoiser import Spef
-from spef_emcc_ros.core.params import Params, SpefParams
+from spef_emcc_ros.core.params import DECLARATIONS, Params, SpefParams
 from spef_emcc_ros.core.window import Window
+from spef_emcc_ros.core.windows.pixel_mask import PixelMask
 from spef_emcc_ros.nodes.inputs.backlog import Backlog
+from spef_emcc_ros.nodes.inputs.camera_watch import CameraWatch
 from spef_emcc_ros.nodes.inputs.event_topic import EventTopic
 from spef_emcc_ros.nodes.inputs.lens_input import LensInput
 from spef_emcc_ros.nodes.inputs.live_filter import LiveFilter
@@ -26,6 +28,7 @@ from spef_emcc_ros.nodes.running import steady_timer
 
 _TICK_S = 0.05
 _TICKS_A_WATCH, _TICKS_A_REPORT = 4, 20
+_TICKS_TO_LAPSE = 200  # of silence, after which the faults of the camera are no longer named
 
 
 class StreamNode(PairedNode):
@@ -47,6 +50,9 @@ class StreamNode(PairedNode):
         self._stream = LiveFilter(
             self._filter_params(), self._health, lambda: self.get_clock().now().nanoseconds, self._before_push
         )
+        self._camera = CameraWatch(self._health) if "check_camera" in settings else None
+        self._input_size: tuple[int, int] | None = None
+        self._settings.preparations.append(self._check_mask)
         self._topic: EventTopic | None = None
         self._backlog = Backlog(self, self._settings, self._health, self._process, self._shed)
         self._ticks = self._quiet_ticks = 0
@@ -68,6 +74,8 @@ class StreamNode(PairedNode):
 
     def destroy_node(self) -> None:
         self._outlet.close()
+        if self._camera:
+            self._camera.close()
         super().destroy_node()
 
     def _offer_services(self, prefix: str) -> None:
@@ -98,6 +106,12 @@ class StreamNode(PairedNode):
 
     def _filter_params(self) -> SpefParams:
         return self.params.spef
+
+    def _check_mask(self, request: Mapping[str, Any]) -> None:
+        """Refuse a change after which the mask would not fit the sensor, or its file not be found."""
+        if self._input_size and any(name in DECLARATIONS or name == "preset" for name in request):
+            shapes = {name: value for name, value in request.items() if name.endswith("_shapes")}
+            PixelMask(*self._input_size, self._detector_parameters.current.updated(shapes).spef)
 
     def _reconfigure(self, params: Params) -> None:
         self._stream.reconfigure(self._filter_params())
@@ -133,6 +147,8 @@ class StreamNode(PairedNode):
         self._health.spent("decode", decoded - started)
         self._health.spent("filter", time.perf_counter() - decoded)
         self._deliver(windows)
+        if self._camera and self._settings["check_camera"]:
+            self._camera.add(packet.events, (packet.width, packet.height))
         return bool(windows)
 
     def _shed(self, message: Any) -> None:
@@ -153,6 +169,7 @@ class StreamNode(PairedNode):
         packet = self._reader.read(self._topic.type_name, message)
         if len(packet.events) or packet.whole_window:
             self._quiet_ticks, self._is_flushed = 0, False
+            self._input_size = packet.width, packet.height
             self._health.count("input_events", len(packet.events))
         return packet
 
@@ -200,6 +217,9 @@ class StreamNode(PairedNode):
             self._watch_graph()
         if self._ticks % _TICKS_A_REPORT == 0:
             self._stream.count_faults()
+            if self._camera:
+                is_fed = self._is_enabled and self._quiet_ticks < _TICKS_TO_LAPSE
+                self._camera.report(is_fed and self._settings["check_camera"])
             self._health.publish(self._settings["max_lag_s"], "OK" if self._is_enabled else "Disabled")
 
     def _watch_graph(self) -> None:

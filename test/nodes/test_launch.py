@@ -1,6 +1,7 @@
 """Each launch file, run by launch_ros on this working copy."""
 
 import contextlib
+import json
 import os
 import shutil
 import signal
@@ -22,6 +23,8 @@ from nodes.rig import (
     stream_until,
 )
 from rosgraph_msgs.msg import Clock
+from std_msgs.msg import String
+from street import ZONES, write_street
 
 pytest.importorskip("launch_ros", reason="launch_ros comes with a real ROS 2 installation, and has no wheel")
 
@@ -47,7 +50,7 @@ def launch(graph, tmp_path):
     scripts.mkdir(parents=True)
     (index / "spef_emcc_ros").touch()
     (tmp_path / "share/spef_emcc_ros").symlink_to(LAUNCH.parent)
-    for name in ("spef_node", "emcc_node", "detector_node", "player_node"):
+    for name in ("spef_node", "emcc_node", "detector_node", "counter_node", "player_node"):
         (scripts / name).write_text(
             f'#!/bin/sh\nexec "{sys.executable}" -m spef_emcc_ros.nodes.{name} "$@"\n'
         )
@@ -103,6 +106,16 @@ def test_replay_ends_by_itself(graph, launch, tmp_path, capfd):
     assert inbox.boxes(len(offline(events))) == [result.boxes for result in offline(events)]
     assert sum(map(shows_blob, inbox)) >= 11
     assert "start the camera's driver" not in capfd.readouterr().out.partition("finished cleanly")[2]
+
+
+def test_replay_counts_a_part_of_a_recording(graph, launch, tmp_path):
+    (tmp_path / "zones.yaml").write_text(ZONES)
+    inbox, recording = Inbox(graph, String, "front/counts"), write_street(tmp_path / "street")
+    arguments = {"zones_file": tmp_path / "zones.yaml", "namespace": "front", "start_s": 2, "end_s": 4}
+    process = launch("replay.launch.py", recording=recording, rate=0.5, **arguments)
+    graph.wait_for(lambda: process.poll() is not None, "the end")
+    assert process.returncode == 0
+    assert json.loads(inbox[-1].data)["lines"] == {"gate": {"left_to_right": 1, "right_to_left": 1}}
 
 
 def test_replay_takes_a_time_unit_and_keeps_short_windows_under_sparse_labels(graph, launch, tmp_path):

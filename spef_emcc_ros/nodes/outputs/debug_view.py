@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import time
 from collections import deque
 from dataclasses import replace
 
 import numpy as np
-from rclpy.node import Node
 from sensor_msgs.msg import CompressedImage, Image, PointCloud2
 
 from spef_emcc_ros.core.boxes import Box
+from spef_emcc_ros.core.counting.counter import Counter
 from spef_emcc_ros.core.events import Events
+from spef_emcc_ros.core.params import SpefParams
+from spef_emcc_ros.core.windows.pixel_mask import PixelMask
 from spef_emcc_ros.nodes.outputs.clouds import (
     REJECTED_TOPIC,
     StampedWindow,
@@ -23,9 +26,13 @@ from spef_emcc_ros.nodes.outputs.clouds import (
 from spef_emcc_ros.nodes.outputs.messages import image_message, make_header, png_message, stamp_ns_of
 from spef_emcc_ros.nodes.outputs.outlet import Outlet
 from spef_emcc_ros.nodes.outputs.station import Station
+from spef_emcc_ros.nodes.paired_node import PairedNode
 from spef_emcc_ros.nodes.polling import take_waiting
 from spef_emcc_ros.nodes.reconfiguration import Settings
-from spef_emcc_ros.viewing.picture import draw_window
+from spef_emcc_ros.settings.zone_files import load_counter
+from spef_emcc_ros.viewing.captions import captioned_shapes
+from spef_emcc_ros.viewing.picture import Overlay, draw_window
+from spef_emcc_ros.viewing.trails import Trails
 
 _DEPTH = 10
 _WAIT_FOR_REJECTED_S = 0.1
@@ -34,12 +41,14 @@ _WAIT_FOR_REJECTED_S = 0.1
 class DebugView:
     """A window from another process lacks its rejected events, which come on a topic of their own."""
 
-    def __init__(self, node: Node, outlet: Outlet, settings: Settings) -> None:
+    def __init__(self, node: PairedNode, outlet: Outlet, settings: Settings) -> None:
         self._node, self._outlet, self._settings = node, outlet, settings
         raw = outlet.advertise(Image, "debug_image", _DEPTH)
         compressed = outlet.advertise(CompressedImage, f"{raw.name}/compressed", _DEPTH)
         self._topics = {raw: image_message, compressed: png_message}
-        self._asks_for_rejected = False
+        self._asks_for_rejected, self._trails = False, Trails()
+        path = settings["zones_file"]
+        self._counter, self._size = load_counter(path) if path else Counter(), (0, 0)
         self._last_period: int | None = None
 
     def is_watched(self) -> bool:
@@ -54,11 +63,28 @@ class DebugView:
         self._asks_for_rejected = is_wanted
 
     def show(self, stamped: StampedWindow, boxes: list[Box]) -> None:
+        if self._size != (stamped.width, stamped.height):
+            self._check_shapes(stamped.width, stamped.height)
         builders = {topic.name: build for topic, build in self._topics.items() if topic.is_watched()}
-        if builders and self._is_due(stamped.window.t_end_us):
+        if not builders:
+            return
+        self._trails.add(stamped.window.t_end_us, boxes)
+        if self._is_due(stamped.window.t_end_us):
             window, max_width = stamped.window, self._settings["debug_image_max_width"]
             count = len(window.events if window.input is None else window.input)
-            self._outlet.send(count, _publish_images, builders, stamped, boxes, max_width)
+            overlay = Overlay(
+                shapes=captioned_shapes(self._counter, with_counts=False), trails=self._trails.paths()
+            )
+            masking = (self._node.partner or self._node).params.spef
+            self._outlet.send(count, _publish_images, builders, stamped, boxes, overlay, masking, max_width)
+
+    def _check_shapes(self, width: int, height: int) -> None:
+        """`counter_node` cannot: detections do not give the sensor's size."""
+        self._size = width, height
+        try:
+            self._counter.check_size(width, height)
+        except ValueError as error:
+            self._node.get_logger().error(f"zones_file: {error}")
 
     def _is_due(self, t_us: int) -> bool:
         rate_hz = self._settings["debug_image_max_hz"]
@@ -77,12 +103,19 @@ def _listen_to_rejected(station: Station, topic: str | None) -> None:
 
 
 def _publish_images(
-    station: Station, builders: dict, stamped: StampedWindow, boxes: list[Box], max_width: int
+    station: Station,
+    builders: dict,
+    stamped: StampedWindow,
+    boxes: list[Box],
+    overlay: Overlay,
+    masking: SpefParams,
+    max_width: int,
 ) -> None:
     rejected = rejected_events(stamped.window)
     if rejected is None and "rejected" in station.state:
         rejected = _await_rejected(station, stamped)
-    image = _picture(stamped, rejected, boxes, -(-stamped.width // (max_width or stamped.width)))
+    overlay = replace(overlay, allowed=_allowed_pixels(stamped.width, stamped.height, masking))
+    image = _picture(stamped, rejected, boxes, overlay, -(-stamped.width // (max_width or stamped.width)))
     for topic, build in builders.items():
         station.publish(topic, build, make_header(stamped.stamp_ns, stamped.frame_id), image)
 
@@ -101,10 +134,21 @@ def _await_rejected(station: Station, stamped: StampedWindow) -> Events | None:
         time.sleep(0.005)
 
 
-def _picture(stamped: StampedWindow, rejected: Events | None, boxes: list[Box], divisor: int) -> np.ndarray:
+@functools.lru_cache(maxsize=1)
+def _allowed_pixels(width: int, height: int, params: SpefParams) -> np.ndarray | None:
+    try:
+        return PixelMask(width, height, params).allowed
+    except ValueError:  # the node that filters reports it
+        return None
+
+
+def _picture(
+    stamped: StampedWindow, rejected: Events | None, boxes: list[Box], overlay: Overlay, divisor: int
+) -> np.ndarray:
     def shrunk(events: Events) -> Events:
         return Events(events.x // divisor, events.y // divisor, events.t, events.p)
 
     width, height = (-(-side // divisor) for side in (stamped.width, stamped.height))
     boxes = [replace(box, **{side: getattr(box, side) // divisor for side in "xywh"}) for box in boxes]
-    return draw_window(width, height, shrunk(stamped.window.events), rejected and shrunk(rejected), boxes)
+    kept, rejected = shrunk(stamped.window.events), rejected and shrunk(rejected)
+    return draw_window(width, height, kept, rejected, boxes, overlay.shrunk(divisor))

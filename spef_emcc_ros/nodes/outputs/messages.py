@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import array
-import struct
-import zlib
 
 import numpy as np
 from builtin_interfaces.msg import Time
@@ -16,6 +14,7 @@ from vision_msgs.msg import Detection2DArray
 from spef_emcc_ros.codecs.packetiser import Payload
 from spef_emcc_ros.core.boxes import Box
 from spef_emcc_ros.core.camera import GyroSample, Lens
+from spef_emcc_ros.core.png import encode_rgb
 
 _LAST_STAMP_NS = 2**31 * 1_000_000_000 - 1
 
@@ -70,18 +69,8 @@ def image_message(header: Header, rgb: np.ndarray) -> Image:
 
 
 def png_message(header: Header, rgb: np.ndarray) -> CompressedImage:
-    """Lossless, since JPEG smears single events; by hand, since the nodes have no imaging library."""
-    height, width = rgb.shape[:2]
-    rows = np.pad(rgb.reshape(height, -1), ((0, 0), (1, 0)))  # each opens with its filter: none
-    chunks = (
-        b"IHDR" + struct.pack(">IIBBBBB", width, height, 8, 2, 0, 0, 0),
-        b"IDAT" + zlib.compress(rows.tobytes(), 1),
-        b"IEND",
-    )
-    framed = (
-        struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk)) for chunk in chunks
-    )
-    data = byte_array(b"\x89PNG\r\n\x1a\n" + b"".join(framed))
+    """Lossless, since JPEG smears single events."""
+    data = byte_array(encode_rgb(rgb))
     return CompressedImage(header=header, format="rgb8; png compressed bgr8", data=data)
 
 

@@ -1,0 +1,55 @@
+"""The camera check on a live stream, for the diagnostics."""
+
+from __future__ import annotations
+
+from concurrent.futures import Future, ThreadPoolExecutor
+
+from spef_emcc_ros.core.checking.faults import faults_in
+from spef_emcc_ros.core.checking.samples import Sampler
+from spef_emcc_ros.core.events import Events
+from spef_emcc_ros.nodes.outputs.health import Health
+
+_REST_US = 8_000_000
+
+
+class CameraWatch:
+    """Takes two samples in a row, and then rests. A fault counts if both show it.
+
+    They are examined in another thread, since no box should wait for that.
+    """
+
+    def __init__(self, health: Health) -> None:
+        self._health, self._thread = health, ThreadPoolExecutor(1)
+        self._size, self._rest_from_us = (0, 0), -_REST_US
+        self._sampler, self._samples = Sampler(), list[Events]()
+        self._pending: Future[dict[str, str]] | None = None
+        self._faults: dict[str, str] = {}
+
+    def add(self, events: Events, size: tuple[int, int]) -> None:
+        if not len(events) or self._pending or 0 <= events.t.item(-1) - self._rest_from_us < _REST_US:
+            return
+        if size != self._size:
+            self._size, self._sampler, self._samples = size, Sampler(), []
+        self._samples += self._sampler.push(events)
+        if len(self._samples) >= 2:
+            self._pending = self._thread.submit(_faults_in_both, self._samples[0], self._samples[1], size)
+            self._sampler, self._samples, self._rest_from_us = Sampler(), [], events.t.item(-1)
+
+    def report(self, is_watching: bool) -> None:
+        """Put the last verdict into this period's diagnostics. It lapses unless `is_watching`."""
+        if self._pending and self._pending.done():
+            self._faults, self._pending = self._pending.result(), None
+        if not is_watching:
+            self._faults = {}
+        for kind, text in self._faults.items():
+            self._health.problem(f"camera {kind}", text)
+
+    def close(self) -> None:
+        self._thread.shutdown(wait=False)
+
+
+def _faults_in_both(first: Events, second: Events, size: tuple[int, int]) -> dict[str, str]:
+    earlier = faults_in(first, *size)
+    return (
+        {kind: text for kind, text in faults_in(second, *size).items() if kind in earlier} if earlier else {}
+    )
