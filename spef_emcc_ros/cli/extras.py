@@ -8,7 +8,7 @@ _MODULES_OF_EXTRAS = {
         "sqlalchemy",  # optuna's, which we import too
     ),
     "formats": ("faery", "hdf5plugin"),
-    "view": ("rerun", "rerun_cli"),
+    "view": ("rerun", "rerun_cli", "pyarrow"),
     "dask": ("dask", "distributed"),
 }
 

@@ -8,6 +8,7 @@ from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 import rerun as rr
 import rerun.blueprint as layout
 
@@ -98,7 +99,9 @@ class Timeline:
     def _add_boxes(self, t_us: int, boxes: Sequence[Box]) -> None:
         names = ["" if box.track_id is None else str(box.track_id) for box in boxes]
         colours = [picture.track_colour(box.track_id) for box in boxes]
-        details = rr.AnyValues(score=np.array([box.score for box in boxes], float))
+        details = rr.AnyValues(
+            score=pa.array([box.score for box in boxes], pa.float64())
+        )  # typed, if empty too
         self._stream.log("image/boxes", _rectangles(as_xywh(boxes), colours, names, any(names)), details)
         self._trails.add(t_us, boxes)
         paths = self._trails.paths()

@@ -64,6 +64,7 @@ def test_the_file_holds_what_detect_and_denoise_give(run, street):
     assert "gate L>R 1 R>L 0" in logged("street.rrd", "/image/zones/captions", ":labels")[-1]
 
 
+@pytest.mark.filterwarnings("error")  # Rerun only warns of what it cannot take, as in a window without boxes
 def test_the_plot_of_motion_gives_the_speed_of_a_pan(run, tmp_path):
     rng, t = np.random.default_rng(0), np.arange(0, 1_000_000, 2)
     spots = rng.integers(0, (346, 260), (500, 2))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from spef_emcc_ros.core.checking.faults import faults_in
-from spef_emcc_ros.core.checking.samples import Sampler
+from spef_emcc_ros.core.checking.samples import Parts, Sampler, joined
 from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.nodes.outputs.health import Health
 
@@ -21,7 +21,7 @@ class CameraWatch:
     def __init__(self, health: Health) -> None:
         self._health, self._thread = health, ThreadPoolExecutor(1)
         self._size, self._rest_from_us = (0, 0), -_REST_US
-        self._sampler, self._samples = Sampler(), list[Events]()
+        self._sampler, self._samples = Sampler(), list[Parts]()
         self._pending: Future[dict[str, str]] | None = None
         self._faults: dict[str, str] = {}
 
@@ -48,8 +48,9 @@ class CameraWatch:
         self._thread.shutdown(wait=False)
 
 
-def _faults_in_both(first: Events, second: Events, size: tuple[int, int]) -> dict[str, str]:
-    earlier = faults_in(first, *size)
-    return (
-        {kind: text for kind, text in faults_in(second, *size).items() if kind in earlier} if earlier else {}
-    )
+def _faults_in_both(first: Parts, second: Parts, size: tuple[int, int]) -> dict[str, str]:
+    def faults_of(parts: Parts) -> dict[str, str]:
+        return faults_in(sample, *size) if (sample := joined(parts)) else {}
+
+    earlier = faults_of(first)
+    return {kind: text for kind, text in faults_of(second).items() if kind in earlier} if earlier else {}
