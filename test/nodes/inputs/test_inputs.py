@@ -221,6 +221,8 @@ def test_a_publisher_that_ends_is_not_taken_for_one_that_never_started(graph, tm
     inbox, camera, log = Inbox(graph), Camera(graph), tmp_path / "log"
     start_logged(graph, "detector_node", log, preset="paper")
     stream_until(graph, camera, lambda: inbox)
+    for _ in range(2):  # between two reports, the node has looked at the graph and seen the publisher
+        graph.next_diagnostics("/spef_node")
     camera.unplug()
     status = wait_for_status(graph, lambda status: "its publisher has ended" in status["message"])
     assert status["level"] == DiagnosticStatus.WARN
