@@ -132,6 +132,7 @@ def start(graph, modules, ros_arguments=(), namespace="", **parameters):
             return any(name.endswith("/_direct") for name, _ in topics)
 
         graph.wait_for(is_direct, "emcc_node")
+        graph.next_diagnostics(names[-1])  # discovery repeats a lost announcement only after a second
     return processes
 
 
