@@ -13,12 +13,30 @@ jobs:
       - run: sudo apt-get update && sudo apt-get install -y build-essential python3-dev python3-venv
       - run: .ci/run
 
-  ros:
+  jazzy-wheels:
     runs-on: ubuntu-24.04
+    steps:
+      - uses: actions/checkout@v4
+      - run: sudo apt-get update && sudo apt-get install -y build-essential python3-dev python3-venv
+      - run: make test-jazzy
+
+  arm-without-ros:
+    runs-on: ubuntu-24.04-arm
+    steps:
+      - uses: actions/checkout@v4
+      - run: sudo apt-get update && sudo apt-get install -y build-essential python3-dev python3-venv
+      - run: make demo
+      - run: make test
+
+  ros:
+    runs-on: ${{ matrix.runner }}
     strategy:
       fail-fast: false
       matrix:
-        distro: [humble, jazzy, kilted]
+        distro: [humble, jazzy, kilted, lyrical]
+        runner: [ubuntu-24.04, ubuntu-24.04-arm]
+        exclude:
+          - {distro: kilted, runner: ubuntu-24.04-arm}
     steps:
       - uses: actions/checkout@v4
       - name: Build the image

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-pytest.importorskip("rclpy", reason="the nodes need ROS 2: `make env` installs one")
+pytest.importorskip("rclpy", reason="the nodes need ROS 2: source one, or see docs/install.md")
 
 from spef_emcc_ros.nodes.harness.local_graph import local_graph
 
