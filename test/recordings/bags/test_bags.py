@@ -163,7 +163,7 @@ def test_choosing_among_gyroscopes(tmp_path):
     assert all_events(recording) == EVENTS
     with pytest.raises(ValueError, match="/body/imu, /imu with --imu-topic"):
         list(recording.packets_and_motion())
-    options = Namespace(size=None, topic=None, imu_topic="/body/imu")
+    options = Namespace(size=None, topic=None, imu_topic="/body/imu", start=None, end=None)
     recording = recording_from(options, tmp_path / "a")
     assert sum(isinstance(item, GyroSample) for item in recording.packets_and_motion()) == 1
     command = ["detect", str(tmp_path / "a"), "--preset", "moving"]
