@@ -3,11 +3,10 @@
 import numpy as np
 import pytest
 from hard_scenes import lamp
-from labelled_scenes import SOURCE, open_scene, scene_score
 from scenarios import HD, InMemory, bat, etram_paths, noisy_bat
 
 from spef_emcc_ros import Events, load_preset
-from spef_emcc_ros.evaluation.scoring import Score, score
+from spef_emcc_ros.evaluation.scoring import score
 from spef_emcc_ros.recordings.opening import open_recording
 from spef_emcc_ros.recordings.processing import detections
 
@@ -62,15 +61,6 @@ def test_the_cradles_balls_are_boxed_in_every_window(data):
         assert all(box.x < x < box.x + box.w and box.y < 157 < box.y + box.h for x in (105, 145, 185, 225))
 
 
-@pytest.mark.parametrize(("preset", "least_f1"), [("default", 0.93), ("tiny", 0.93)])
-def test_drones_of_a_few_pixels_are_found(data, preset, least_f1):
-    recordings = [open_recording(path) for path in sorted(data.glob("evuav/val/*.npz"))]
-    assert (
-        Score.pooled([score(recording.labels, run(recording, preset)) for recording in recordings]).f1
-        >= least_f1
-    )
-
-
 def test_simulated_vehicles_on_real_paths_keep_their_ids(data):
     metrics, scene = pytest.importorskip("tracking_metrics"), etram_paths(data)
     assert min(metrics.hota_and_idf1(scene.labels, run(scene, "traffic"))) > 0.6
@@ -83,19 +73,6 @@ def test_with_short_and_long_windows_the_bat_is_found_and_a_lamp_is_not(data, wi
     results = [r for r in run(scene, **{"spef.window_us": window_us}) if 200_000 < r.t_end_us <= 1_800_000]
     assert not any(box.y > 400 for result in results for box in result.boxes)
     assert np.mean([len(result.boxes) == 1 for result in results]) >= 0.95
-
-
-@pytest.mark.parametrize(("name", "floor"), [("domel_2", 0.8), ("domel_4", 0.88), ("thrown_ball", 0.9)])
-def test_objects_are_found_from_a_moving_camera_without_a_gyroscope(data, name, floor):
-    scene = SOURCE / "real_moving" / name
-    assert scene_score(scene, run(open_scene(scene), "moving"), 0.3) >= floor
-
-
-@pytest.mark.parametrize("name", ["pan_tilt_1", "pan_tilt_3", "rolling_camera", "shapes_rotation"])
-def test_a_moving_camera_gives_few_boxes_where_nothing_moves(data, name):
-    scene = SOURCE / "real_moving" / name
-    with_a_box, windows = scene_score(scene, run(open_scene(scene), "moving"), 0.3)
-    assert with_a_box <= 0.05 * windows
 
 
 @pytest.mark.parametrize("window_us", [33_333, 100_000])

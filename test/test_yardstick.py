@@ -1,0 +1,34 @@
+"""The sets of real events hold their committed means. `make yardstick` scores the others too."""
+
+import numpy as np
+import pytest
+from yardstick import protocol
+from yardstick.scenes import SOURCE, open_scene, script
+from yardstick.sets import all_sets, means, measure
+from yardstick.table import is_worse, read_table
+
+from spef_emcc_ros import load_preset
+from spef_emcc_ros.recordings.processing import detections
+
+
+@pytest.mark.parametrize(
+    "name", sorted({name for name, _ in read_table() if name.startswith(("real", "evuav v"))})
+)
+def test_a_real_set_holds_its_mean(data, name):
+    table, now = read_table(), means(measure({name: all_sets()[name]}, load_preset()))
+    assert set(now) == {key for key in table if key[0] == name}
+    assert {key: value for key, value in now.items() if is_worse(key[1], value, table[key])} == {}
+
+
+@pytest.mark.parametrize("name", ["road_cars", "night_person"])
+def test_our_scorer_agrees_with_the_scenes_own(data, name):
+    scene, theirs = SOURCE / "real_still" / name, script("score")
+    params = load_preset().updated({"emcc.link_ratio": 0.1, "emcc.min_score": 0.2})  # for errors of all kinds
+    found = protocol.boxes_by_window(detections(open_scene(scene), params))
+    boxes = {k: [theirs["Box"](*row[:4], False, row[4]) for row in rows] for k, rows in found.items()}
+    truth = theirs["truth_of"](scene)
+    expected = theirs["f1"](*theirs["tally"](boxes, truth, 0.5)), theirs["idf1"](boxes, truth)
+    assert 0 < min(expected) < 1
+    np.testing.assert_allclose(
+        list(protocol.figures(found, protocol.truth_of(scene), 0.5).values()), expected
+    )

@@ -1,0 +1,78 @@
+"""The labelled scenes: making those that are emulated or simulated, and opening any of them."""
+
+import functools
+import os
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from scenarios import InMemory
+
+from spef_emcc_ros import Events, GyroSample, open_recording
+from spef_emcc_ros.settings.lens_files import load_lens
+
+ROOT = Path(__file__).resolve().parents[2]
+SOURCE, DATA = ROOT.parent / "shared" / "scenes", ROOT.parent / "shared" / "data"
+MADE = Path(os.environ.get("SCENES", ROOT / "scenes"))
+# People in a hall, a highway, and real drones of a few pixels.
+UNDER_EFFECTS = "still/cdnet_PETS2006", "still/cdnet_highway", "drones/evuav"
+_DRONE_MARGIN_PX = 4
+
+
+@functools.cache
+def script(name):
+    """The names that one of the scripts beside the scenes defines."""
+    return runpy.run_path(str(SOURCE / f"{name}.py"))
+
+
+def scenes_of(kind):
+    folder = SOURCE / kind if kind.startswith("real_") else MADE / kind
+    return sorted(path.parent for path in folder.glob("*/events.npz"))
+
+
+def make_scenes():
+    """Makes what is missing; all of it takes about a quarter of an hour."""
+
+    def run(name, *arguments):
+        subprocess.run([sys.executable, SOURCE / f"{name}.py", *arguments], check=True)
+
+    for kind in ("still", "moving"):
+        made = {scene.name for scene in scenes_of(kind)}
+        if missing := [clip for clip in (SOURCE / kind).iterdir() if clip.name not in made]:
+            run("emulate", *missing, MADE / kind)
+    if len(scenes_of("nuisances")) < 8:
+        run("nuisances", MADE / "nuisances")
+    if not scenes_of("drones"):
+        _write_drones(MADE / UNDER_EFFECTS[-1])
+    for scene in (MADE / name for name in UNDER_EFFECTS):
+        made = {made.name.removeprefix(f"{scene.name}_") for made in scenes_of("effects")}
+        if missing := [name for name in script("effects")["EFFECTS"] if name not in made]:
+            run("effects", scene, MADE / "effects", "0", *missing)
+
+
+def _write_drones(folder):
+    """The training file of EV-UAV with the median number of labels. A box counts if it lies near a drone."""
+    recordings = [open_recording(path) for path in sorted(DATA.glob("evuav/train/*.npz"))]
+    recording = sorted(recordings, key=lambda r: np.sum(~r.labels.boxes["ignore"]))[len(recordings) // 2]
+    events, margin = Events.concatenate(list(recording.packets())), _DRONE_MARGIN_PX
+    truth = [
+        {"t_start_us": int(b["t_end_us"]) - 33333, "t_end_us": int(b["t_end_us"]), "id": -1, "loose": 1}
+        | {"x": b["x"] - margin, "y": b["y"] - margin, "w": b["w"] + 2 * margin, "h": b["h"] + 2 * margin}
+        | {"ignore": int(b["ignore"])}
+        for b in recording.labels.boxes
+    ]
+    columns = {name: getattr(events, name) for name in "xytp"}
+    script("effects")["write"](
+        folder, columns | {"width": recording.width, "height": recording.height}, truth
+    )
+
+
+def open_scene(scene, with_gyroscope=False):
+    arrays, motion = np.load(scene / "events.npz"), []
+    if with_gyroscope:
+        rows = np.loadtxt(scene / "gyro.csv", delimiter=",", skiprows=1)
+        motion = [load_lens(scene / "camera.yaml"), *(GyroSample(int(t), x, y, z) for t, x, y, z in rows)]
+    events = Events(*(arrays[name] for name in "xytp"))
+    return InMemory((int(arrays["width"]), int(arrays["height"])), events, motion=motion)

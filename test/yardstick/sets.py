@@ -1,0 +1,118 @@
+"""The sets that are scored. Each is a list of jobs, and a job gives the figures of one scene."""
+
+import functools
+import warnings
+from collections import defaultdict
+
+import numpy as np
+from scenarios import InMemory, all_events
+
+from spef_emcc_ros import Detector, open_recording
+from spef_emcc_ros.evaluation.scoring import Score, score
+from spef_emcc_ros.recordings.processing import detections
+from yardstick.protocol import boxes_by_window, figures, truth_of
+from yardstick.scenes import DATA, MADE, UNDER_EFFECTS, open_scene, scenes_of, script
+
+_SHORT = {"spef.window_us": 5000}
+_MOVING = {"motion.enabled": True}
+_MOUNTINGS = {"rolling_camera": {"motion.imu_to_camera": [0, 1, 0, 0]}}
+
+
+def scene_figures(scene, min_iou, settings, params, *, with_gyroscope=False, masks_half=False):
+    recording, params = open_scene(scene, with_gyroscope), params.updated(settings)
+    if masks_half:
+        params = params.updated({"spef.mask": [0, recording.height // 2, recording.width, recording.height]})
+    return figures(boxes_by_window(detections(recording, params)), truth_of(scene), min_iou)
+
+
+def evuav_figures(split, size, params):
+    """Under EV-UAV's own protocol, pooled over its files."""
+    scores = []
+    for path in sorted(DATA.glob(f"evuav/{split}/*.npz")):
+        file = open_recording(path)
+        recording = InMemory(size or (file.width, file.height), all_events(file))
+        scores.append(score(file.labels, detections(recording, params)))
+    return {"F1": Score.pooled(scores).f1}
+
+
+def reaction_figures(params):
+    """Those of `reaction.py`, with `params` in place of the default."""
+    names, rng = script("reaction"), np.random.default_rng(0)
+    names["run"].__globals__.update(load_preset=lambda _: params, Detector=Detector)
+    delays, errors, false = zip(*(names["throw"](rng, 2000) for _ in range(20)), strict=True)
+    errors, contact = (
+        np.concatenate(errors),
+        np.concatenate([names["approach"](rng, 2000) for _ in range(10)]),
+    )
+    return {
+        "median delay, ms": np.median(delays),
+        "worst delay, ms": max(delays),
+        "boxed": np.mean(errors >= 0),
+        "error, px": np.nanmedian(errors),
+        "false boxes": sum(false),
+        "contact error": np.median(contact),
+        "velocity error": np.median(np.concatenate([names["lob"](rng, 2000) for _ in range(5)])),
+    }
+
+
+def all_sets():
+    """{set: {scene: job}}. A job takes the parameters."""
+
+    def jobs(scenes, min_iou, settings=(), **options):
+        job = functools.partial(scene_figures, **options)
+        return {
+            scene.name: functools.partial(
+                job, scene, min_iou, dict(settings) | _MOUNTINGS.get(scene.name, {})
+            )
+            for scene in scenes
+        }
+
+    real_moving = scenes_of("real_moving")
+    with_gyroscope = [scene for scene in real_moving if (scene / "gyro.csv").exists()]
+    empty = [scene for scene in real_moving if "false" in figures({}, truth_of(scene), 0.3)]
+    sets = {
+        "real_still": jobs(scenes_of("real_still"), 0.5),
+        "real_moving": jobs(real_moving, 0.3, _MOVING),
+        "real_moving, gyroscope": jobs(with_gyroscope, 0.3, _MOVING, with_gyroscope=True),
+        "real_moving, half masked": jobs(empty, 0.3, _MOVING, masks_half=True),
+        "evuav train": {"all": functools.partial(evuav_figures, "train", None)},
+        "evuav val": {"all": functools.partial(evuav_figures, "val", None)},
+        "evuav val, 1280x720": {"all": functools.partial(evuav_figures, "val", (1280, 720))},
+        "still": jobs(scenes_of("still"), 0.5),
+        "moving": jobs(scenes_of("moving"), 0.3, _MOVING),
+        "nuisances": jobs(scenes_of("nuisances"), 0.3),
+        "real_still, 5 ms": jobs(scenes_of("real_still"), 0.5, _SHORT),
+        "real_moving, 5 ms": jobs(real_moving, 0.3, _SHORT | _MOVING),
+        "still, 5 ms": jobs(scenes_of("still"), 0.5, _SHORT),
+        "reaction": {"all": reaction_figures},
+    }
+    for effect in script("effects")["EFFECTS"]:
+        scenes = [MADE / "effects" / f"{name.split('/')[1]}_{effect}" for name in UNDER_EFFECTS]
+        sets[f"effect {effect}"] = jobs(scenes, 0.5)
+    return sets
+
+
+def measure(sets, params, map_=map):
+    """{set: {scene: {figure: value}}}."""
+    keys = [(name, scene) for name, jobs in sets.items() for scene in jobs]
+    values = map_(functools.partial(_run, params), [sets[name][scene] for name, scene in keys])
+    measured = {name: {} for name in sets}
+    for (name, scene), value in zip(keys, values, strict=True):
+        measured[name][scene] = value
+    return measured
+
+
+def means(measured):
+    """{(set, figure): its mean over the scenes that have it}."""
+    values = defaultdict(list)
+    for name, scenes in measured.items():
+        for own in scenes.values():
+            for figure, value in own.items():
+                values[name, figure].append(value)
+    return {key: float(np.mean(own)) for key, own in values.items()}
+
+
+def _run(params, job):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return job(params)
