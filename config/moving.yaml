@@ -1,6 +1,4 @@
-# For a camera that moves, stops and moves again. It needs only events; an IMU and a lens help.
+# Another name for `default`.
 /**:
   ros__parameters:
     preset: default
-    motion:
-      enabled: true

@@ -1,8 +1,4 @@
-# For many large objects close together, some slow and faint.
+# Another name for `default`.
 /**:
   ros__parameters:
     preset: default
-    spef:
-      max_background_hz: 0.5
-    emcc:
-      link_ratio: 0.2

@@ -24,8 +24,10 @@ def test_a_real_set_holds_its_mean(data, name):
 def test_our_scorer_agrees_with_the_scenes_own(data, name):
     scene, theirs = SOURCE / "real_still" / name, script("score")
     params = load_preset().updated({"emcc.link_ratio": 0.1, "emcc.min_score": 0.2})  # for errors of all kinds
-    found = protocol.boxes_by_window(detections(open_scene(scene), params))
-    boxes = {k: [theirs["Box"](*row[:4], False, row[4]) for row in rows] for k, rows in found.items()}
+    found = protocol.found_in(detections(open_scene(scene), params))
+    boxes = {}
+    for window, *edges, track_id in found:
+        boxes.setdefault(window, []).append(theirs["Box"](*edges, False, track_id))
     truth = theirs["truth_of"](scene)
     expected = theirs["f1"](*theirs["tally"](boxes, truth, 0.5)), theirs["idf1"](boxes, truth)
     assert 0 < min(expected) < 1

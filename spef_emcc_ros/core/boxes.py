@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from spef_emcc_ros.core.jit.compiling import inner, kernel
+from spef_emcc_ros.core.jit.compiling import kernel
 from spef_emcc_ros.core.jit.ordering import stable_order
 
 
@@ -16,8 +17,9 @@ from spef_emcc_ros.core.jit.ordering import stable_order
 class Box:
     """Whole pixels from the top-left corner (x, y), with a score in [0, 1].
 
-    The tracker adds an id, the velocity in the image in px/s, and `predicted` for a box that it
-    could not measure in this window. Velocity and `predicted` take no part in comparisons.
+    The tracker adds an id, the velocity in the image in px/s, and `predicted` for a box that it could not
+    measure in this window. It also adds the time to contact, which is infinite unless the box grows, and
+    the standard deviations of the centre and the velocity. Only the id takes part in comparisons.
     """
 
     x: int
@@ -29,6 +31,17 @@ class Box:
     vx: float | None = field(default=None, compare=False)
     vy: float | None = field(default=None, compare=False)
     predicted: bool = field(default=False, compare=False)
+    time_to_contact_s: float = field(default=math.inf, compare=False)
+    position_sd: float | None = field(default=None, compare=False)
+    velocity_sd: float | None = field(default=None, compare=False)
+
+
+class Candidate(NamedTuple):
+    """A box that was not published, why not, and the parameter that decides it."""
+
+    box: Box
+    reason: str
+    parameter: str
 
 
 def as_xywh(boxes: Sequence[Box]) -> np.ndarray:
@@ -57,11 +70,6 @@ def whole_boxes(bounds: np.ndarray, width: int, height: int, margin: float) -> n
 
 @kernel
 def surviving_boxes(boxes: np.ndarray, strengths: np.ndarray, max_iou: float) -> np.ndarray:
-    return survivors(boxes, strengths, max_iou)
-
-
-@inner
-def survivors(boxes: np.ndarray, strengths: np.ndarray, max_iou: float) -> np.ndarray:
     """The indices of the rows (x, y, w, h) that NMS leaves, the strongest first."""
     count, widest = len(boxes), 0
     keys, place, is_open = np.empty(count, np.float64), np.empty(count, np.int64), np.empty(count, np.bool_)

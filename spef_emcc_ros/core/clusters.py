@@ -3,59 +3,94 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from spef_emcc_ros.core.boxes import Box, as_xywh
+from spef_emcc_ros.core.jit.compiling import inner
 
 EDGES = ("left", "top", "right", "bottom")
-DRIFT = ("drift_x", "drift_y", "drift_most")  # sums over cells; see `measure_drift`
-MAX_LAMP_CONTRAST = 0.2  # a fast object too may end on one polarity, but it has edges of both
 _MAX_ODDS = 1e12
+
+
+def floats(*names: str) -> list[tuple[str, Any]]:
+    """Fields for a record."""
+    return [(name, np.float64) for name in names]
+
+
+# A cell with the pixels that fired there lately. Arrays of them are in the grid's order.
+POOLED = np.dtype(
+    [
+        ("pixels", np.uint32),  # as in a record's low word
+        ("new_pixels", np.uint32),  # those of this window
+        ("column", np.uint16),
+        ("row", np.uint16),
+        ("cluster", np.int32),  # -1 for none
+        *(
+            (name, np.float32)
+            for name in (
+                "evidence",  # nats, summed over its pixels
+                "new_evidence",
+                "age_s",  # summed over its pixels; 0 for this window's
+                "last_s",  # its last event's time, from this window's end
+                "last_polarity",
+                "share",  # of its evidence, that which the clutter there does not explain
+                "clutter",  # the density of the clutter around, over its own
+                *("drift_x", "drift_y", "drift_most"),  # see `tracking/drift.py`
+            )
+        ),
+    ],
+    align=True,
+)
 
 CLUSTER = np.dtype(
     [
-        *((name, np.float64) for name in (*EDGES, *DRIFT)),
-        ("pixels", np.float64),  # that fired
-        ("strength", np.float64),  # its evidence, over that which scores 0.5
-        ("odds", np.float64),  # less than the strength for a thin line, or for a trail
-        ("freshness", np.float64),  # 1 on quiet ground, near 0 amid what always stirs
-        ("contrast", np.float64),  # how far its cells have one polarity each: edges do, noise does not
-        ("flicker", np.float64),  # how far all of it had one polarity at its last moment
-        ("is_shared", np.int64),  # whether it was cut from another expected object that it touches
+        *floats(*EDGES, "pixels", "evidence", "new_evidence", "clutter"),
+        *floats("age_s"),  # the mean of its pixels
+        *floats("drift_x", "drift_y", "drift_out", "drift_most"),
+        *floats("contrast"),  # 0 to 1: how far its ON and OFF pixels lie apart, at its own scale
+        *floats("balance"),  # 1 with as many ON as OFF pixels, 0 with one polarity
+        *floats("flicker"),  # 0 to 1: how far all of it ended with one polarity at one instant
+        *floats("overshadowed"),  # how many times as strong its strongest close neighbour is
+        *floats("lifetime_s"),  # of its pixels in the pool; the tracker sets it
+        ("claimant", np.int64),  # the predicted box in which it lies, or -1
+        ("is_shared", np.int64),  # whether it was cut from another predicted object that it touches
+        ("has_neighbour", np.int64),
     ]
 )
 
-EXPECTED = np.dtype(
+PREDICTED = np.dtype(
     [
-        *((name, np.float64) for name in EDGES),
-        ("vx", np.float64),  # px/s
-        ("vy", np.float64),
-        ("age_s", np.float64),
-        ("touching_s", np.float64),  # for how long it has touched another
+        *floats(*EDGES),
+        *floats("vx", "vy"),  # px/s, averaged over a stride
+        *floats("solitude"),  # 0 to 1: how surely it has been seen apart from others
         ("claims", np.int64),  # whether it is known well enough to claim the cells in its box
     ]
 )
 
 
-class View(NamedTuple):
-    """A window's kept cells."""
+@inner
+def length_of(box: Any) -> float:
+    return max(box.right - box.left, box.bottom - box.top)
 
-    cells: np.ndarray
-    start_us: int
-    camera_moves: bool = False
+
+@inner
+def area_of(box: Any) -> float:
+    return (box.right - box.left) * (box.bottom - box.top)
 
 
 def odds_of(score: float) -> float:
     return score / max(1 - score, 1 / _MAX_ODDS)
 
 
-def clusters_of(boxes: Sequence[Box]) -> np.ndarray:
-    """For the tracker behind a method that gives only boxes."""
+def clusters_of(boxes: Sequence[Box], half_score_evidence: float) -> np.ndarray:
+    """Clusters for the tracker, behind a method that gives only boxes and scores."""
     clusters, (x, y, w, h) = np.zeros(len(boxes), CLUSTER), as_xywh(boxes).T
     for name, values in zip(EDGES, (x, y, x + w, y + h), strict=True):
         clusters[name] = values
-    clusters["strength"] = clusters["odds"] = [odds_of(box.score) for box in boxes]
-    clusters["pixels"], clusters["freshness"] = w * h / 2, 1
+    odds, scores = np.array([odds_of(box.score) for box in boxes]), np.array([box.score for box in boxes])
+    clusters["evidence"] = clusters["new_evidence"] = half_score_evidence * odds + 1e-9
+    clusters["pixels"] = np.minimum(clusters["evidence"] / 3, w * h)
+    clusters["contrast"], clusters["claimant"] = scores**4, -1
     return clusters

@@ -11,7 +11,7 @@ from spef_emcc_ros.core.window import RawWindow, Window
 from spef_emcc_ros.core.windows.cutter import Listener, TimeFaults, WindowCutter
 
 _MANY_WINDOWS, _MAX_SHARED_EVENTS = 4, 500_000
-_MOVING_VIEW = "the view moves as a whole: if the camera does, use the preset 'moving'"
+_MOVING_VIEW = "the view moves as a whole: if the camera does, set motion.enabled"
 _MOVING_VIEW_SHARE = 0.49
 
 
@@ -72,14 +72,15 @@ class Spef:
 
     def catch_up(self) -> None:
         """For an idle moment after a window has closed: the upkeep that the next `push` would start with."""
+        self._filter.catch_up()
         self._cutter.report_events()
         if self.ego_motion is not None:
-            self.ego_motion.catch_up(self._cutter.open_window, self._filter.mask)
+            self.ego_motion.catch_up(self._cutter.open_window, self._filter.view)
 
     def problems(self) -> dict[str, str]:
         """What a user should hear of the camera's motion now, by subject."""
         if self.ego_motion is None:
-            return {"moving view": _MOVING_VIEW} if self._filter.stirring_share > _MOVING_VIEW_SHARE else {}
+            return {"moving view": _MOVING_VIEW} if self._filter.view.edge_share > _MOVING_VIEW_SHARE else {}
         return {"gyroscope": problem} if (problem := self.ego_motion.gyro.problem) else {}
 
     def _observe(self, events: Events) -> None:
@@ -87,12 +88,14 @@ class Spef:
 
     def _close(self, raw: RawWindow) -> None:
         if self.ego_motion is not None:
-            raw = self.ego_motion.annotate(raw, self._filter.mask, self._filter.stirring_share)
+            raw = self.ego_motion.annotate(raw, self._filter.view)
         self._closed.append(self._filter.close(raw, self.keep_input))
 
     def _forget(self) -> None:
         if not self._keeps_background:
             self._filter.forget()
+            if self.ego_motion is not None:
+                self.ego_motion.restart()
 
     def _is_best_copied_whole(self, packet: Events) -> bool:
         """Each window whose kept events are deferred would otherwise need a copy of its own."""

@@ -7,14 +7,15 @@ from __future__ import annotations
 
 from spef_emcc_ros.core.camera import GyroSample, Lens
 from spef_emcc_ros.core.denoiser import Spef
-from spef_emcc_ros.core.emcc.emcc import Emcc
+from spef_emcc_ros.core.emcc.stage import EmccStage
 from spef_emcc_ros.core.event_kernels import check_on_sensor
 from spef_emcc_ros.core.events import Events, check_sensor_size
 from spef_emcc_ros.core.motion.ego_motion import EgoMotion
 from spef_emcc_ros.core.params import Params
-from spef_emcc_ros.core.tracking.scene_memory import SceneMemory
+from spef_emcc_ros.core.tracking.clutter import ClutterMap
 from spef_emcc_ros.core.tracking.tracker import Tracker
 from spef_emcc_ros.core.window import Detections, Window
+from spef_emcc_ros.core.windows.cells import grid_over
 
 
 class Detector:
@@ -29,9 +30,7 @@ class Detector:
     def add_motion(self, item: GyroSample | Lens) -> None:
         """Give the lens once, and each gyroscope sample before the packet that closes its window."""
         if self.spef.ego_motion is None:
-            raise ValueError(
-                "motion data is of no use while motion.enabled is false; try the preset 'moving'"
-            )
+            raise ValueError("motion data is of no use while motion.enabled is false")
         self.spef.ego_motion.add(item)
 
     def push(self, events: Events) -> list[Detections]:
@@ -51,39 +50,48 @@ class BoxFinder:
 
     def __init__(self, width: int, height: int, params: Params) -> None:
         check_sensor_size(width, height)
-        self._size = int(width), int(height)
-        self._tracker, self._scene = Tracker(*self._size, params), SceneMemory(*self._size)
+        self._size, self._params = (int(width), int(height)), params
+        self._emcc, self._tracker = EmccStage(*self._size, params.emcc), Tracker(*self._size, params)
+        self._clutter: ClutterMap | None = None
         self._last_end_us: int | None = None
-        self.reconfigure(params)
 
     def find(self, window: Window) -> Detections:
         if window.cells is None:  # else they come from our own gate
             check_on_sensor(window.events, *self._size)
-        self._scene.learn()
-        seconds, tracks = self._seconds_until(window), self._params.tracker.enabled
-        view = self._scene.view_of(window, tracks) if self._params.emcc.grouping == "gaps" else None
-        if not tracks:
-            return Detections(window, self._emcc.boxes(window.events, view))
-        expected = self._tracker.expect(seconds, window.flow)
-        clusters = self._emcc.clusters(window.events, view, expected)
-        boxes = self._tracker.update(clusters)
-        self._scene.note(self._tracker.tracks, seconds)
-        return Detections(window, boxes)
+        if not self._params.tracker.enabled:
+            return Detections(window, self._emcc.boxes(window))
+        self.catch_up()
+        seconds = self._seconds_until(window)
+        predicted = self._tracker.predict(seconds, window.flow)
+        cells = self._emcc.pool(window)
+        if cells is None or window.flow is not None:
+            self._clutter = None  # it holds for places in a still image
+        else:
+            self._clutter = self._clutter or ClutterMap(grid_over(*self._size))
+            self._clutter.weigh(cells)
+        boxes = self._tracker.update(self._emcc.clusters(window, cells, predicted))
+        if self._clutter is not None:
+            self._clutter.note(self._tracker.tracks, seconds)
+        return Detections(window, boxes, [] if window.input is None else self._tracker.candidates())
 
     def catch_up(self) -> None:
         """For an idle moment: the upkeep that the next `find` would have to start with."""
-        self._scene.learn()
+        if self._clutter is not None:
+            self._clutter.catch_up()
 
     def reconfigure(self, params: Params) -> None:
         """Change parameters mid-stream; tracks keep their ids."""
-        self._emcc, self._params = Emcc(*self._size, params.emcc), params
+        if params.emcc != self._params.emcc:
+            self._emcc = EmccStage(*self._size, params.emcc)
+        self._params = params
         self._tracker.reconfigure(params)
 
     def _seconds_until(self, window: Window) -> float:
-        """Since the last window's end. When time goes back, or leaps, all starts afresh."""
+        """Since the last window that was tracked. When time goes back, or leaps, all starts afresh."""
         last_us, self._last_end_us = self._last_end_us, window.t_end_us
+        if window.t_start_us != last_us:
+            self._emcc.forget()
         if last_us is None or not 0 <= window.t_start_us - last_us <= 1e6 * self._params.tracker.memory_s:
             self._tracker.forget()
-            self._scene.forget()
-            last_us = window.t_start_us
+            self._clutter, last_us = None, window.t_start_us
         return (window.t_end_us - last_us) / 1e6

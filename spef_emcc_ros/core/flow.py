@@ -26,10 +26,16 @@ def flow_at(flow: np.ndarray, x: float, y: float) -> tuple[float, float]:
 
 
 class Movers(NamedTuple):
-    """For each square of `block_px` pixels, how strongly it moves against the scene; 0 where it does not."""
+    """For each square of `block_px` pixels, how strongly it moves against the scene; 0 where it does not.
+
+    `ceiling` is the most events a pixel that the still scene gives around there in this window, and
+    `scene_events` all that it gives.
+    """
 
     score: np.ndarray
     block_px: int
+    ceiling: np.ndarray
+    scene_events: float
 
 
 LEAST_MOVER_SCORE = 0.1

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import difflib
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -45,7 +46,7 @@ class SpefParams:
         choices=("rank", "background"),
     )
     region_px: int = declare(
-        8, "R, the side of a region. 0 derives it from the sensor's size.", "px", (0, 256)
+        8, "Rank gate: R, the side of a region. 0 derives it from the sensor's size.", "px", (0, 256)
     )
     counter_mode: str = declare(
         "linear",
@@ -78,7 +79,7 @@ class SpefParams:
     )
     seed: int = declare(0, "Rank gate: seed of the random draws.", "", (0, 2**31 - 1))
     significance: float = declare(
-        5.0, "Background gate: the evidence that a region needs.", "nats", (0.1, 1000.0)
+        5.0, "Background gate: the evidence that a cell needs.", "nats", (0.1, 1000.0)
     )
     background_memory_s: float = declare(
         2.0, "Background gate: time constant of the running rate.", "s", (0.01, 3600.0)
@@ -95,7 +96,7 @@ class SpefParams:
         "Hz/px",
         (0.0, 10_000.0),
     )
-    surroundings: bool = declare(True, "Background gate: at the start, the regions around stand in for it.")
+    surroundings: bool = declare(True, "No longer acts.")
 
     def __post_init__(self) -> None:
         check_fields(self, "spef")
@@ -148,7 +149,7 @@ class EmccParams:
     min_evidence: float = declare(6.0, "Gaps: weaker clusters are dropped.", "nats", (0.0, 1e6))
     half_score_evidence: float = declare(
         36.0,
-        "Gaps: the evidence that scores 0.5 on 100,000 pixels; it grows with the sensor.",
+        "Gaps: the evidence that scores 0.5 without a tracker, and halves a track's odds.",
         "nats",
         (0.01, 1e6),
     )
@@ -186,14 +187,12 @@ class EmccParams:
 class TrackerParams:
     enabled: bool = declare(False, "Give ids, confirm weak detections and join an object's fragments.")
     min_hits: int = declare(
-        4, "Detections that a weak track needs; fewer in windows over 33 ms.", "windows", (1, 1000)
+        4, "Detections that a track needs before its travel counts.", "windows", (1, 1000)
     )
     travel_weight: float = declare(
         1.0, "Scales the credit to a track's odds for its travel.", "", (0.0, 1000.0)
     )
-    search_regions: float = declare(
-        3.0, "Scales the gap allowed between a track and its next box.", "regions", (0.1, 1000.0)
-    )
+    search_regions: float = declare(3.0, "The gate between a track and its next box.", "σ", (0.1, 1000.0))
     memory_s: float = declare(1.5, "How long a lost or resting object keeps its id.", "s", (0.0, 60.0))
 
     def __post_init__(self) -> None:
@@ -246,7 +245,9 @@ class Params:
             section, key = name.split(".")
             changes.setdefault(section, {})[key] = value
         sections = {name: dataclasses.replace(getattr(self, name), **keys) for name, keys in changes.items()}
-        return dataclasses.replace(self, **sections)
+        params = dataclasses.replace(self, **sections)
+        _tell_of_idle_values(params, values)
+        return params
 
     def as_dict(self) -> dict[str, Value]:
         """Every value by its dotted name."""
@@ -258,6 +259,21 @@ DECLARATIONS: dict[str, Declaration] = {
     for section, values in vars(Params()).items()
     for name, declaration in declarations_of(values).items()
 }
+
+
+_told: set[str] = set()
+
+
+def _tell_of_idle_values(params: Params, given: Mapping[str, object]) -> None:
+    """Warn once of a value that an earlier release acted on."""
+    idle = {
+        "spef.surroundings": not params.spef.surroundings,
+        "spef.region_px": params.spef.gate == "background" and params.spef.region_px not in (0, 4),
+    }
+    for name in given:
+        if idle.get(name) and name not in _told:
+            _told.add(name)
+            warnings.warn(f"{name} no longer acts on the background gate, and is ignored", stacklevel=3)
 
 
 def similar_name(name: str, cutoff: float = 0.6) -> str | None:

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from spef_emcc_ros.core.boxes import Box
+from spef_emcc_ros.core.boxes import Box, Candidate
 from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.flow import Movers
+
+if TYPE_CHECKING:
+    from spef_emcc_ros.core.windows.pixel_mask import PixelMask
 
 
 class RawWindow(NamedTuple):
@@ -24,6 +27,14 @@ class RawWindow(NamedTuple):
     is_ours: bool = False
     flow: tuple[float, ...] | None = None
     movers: Movers | None = None
+
+
+class View(NamedTuple):
+    """What SPEF tells the motion stage. The shares are of the part of the view that `mask` leaves."""
+
+    mask: PixelMask
+    edge_share: float  # in which edges have fired lately
+    busy_share: float  # in which it kept cells in the last beat
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +57,14 @@ class Window:
 
 @dataclass(frozen=True, eq=False)
 class Detections:
-    """The boxes of one window, the highest score first."""
+    """The boxes of one window, the highest score first.
+
+    With `keep_input`, `candidates` holds those that the tracker held back.
+    """
 
     window: Window
     boxes: list[Box]
+    candidates: list[Candidate] = field(default_factory=list)
 
     @property
     def t_start_us(self) -> int:

@@ -54,7 +54,6 @@ _WIDE: list[tuple[Callable[[Params], bool], dict[str, str]]] = [
             "spef.foreground_learning": "0.01:0.5:log",
             "spef.min_background_hz": "0.002:0.1:log",
             "spef.max_background_hz": "0.5:8:log",
-            "spef.surroundings": "true,false",
         },
     ),
     (
@@ -87,7 +86,7 @@ _WIDE: list[tuple[Callable[[Params], bool], dict[str, str]]] = [
         {
             "emcc.min_cluster_events": "2:20:log",
             "emcc.link_ratio": "0:0.6",
-            "emcc.min_evidence": "2:15:log",
+            "emcc.min_evidence": "1:15:log",
             "emcc.half_score_evidence": "10:200:log",
             "emcc.max_flicker": "0.2:1",
             **_BOX_SHAPE,

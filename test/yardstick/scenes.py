@@ -52,17 +52,22 @@ def make_scenes():
             run("effects", scene, MADE / "effects", "0", *missing)
 
 
-def _write_drones(folder):
-    """The training file of EV-UAV with the median number of labels. A box counts if it lies near a drone."""
-    recordings = [open_recording(path) for path in sorted(DATA.glob("evuav/train/*.npz"))]
-    recording = sorted(recordings, key=lambda r: np.sum(~r.labels.boxes["ignore"]))[len(recordings) // 2]
-    events, margin = Events.concatenate(list(recording.packets())), _DRONE_MARGIN_PX
-    truth = [
+def drone_truth(recording):
+    """A file of EV-UAV's labels as a scene's. A box counts if it lies near a drone."""
+    margin = _DRONE_MARGIN_PX
+    return [
         {"t_start_us": int(b["t_end_us"]) - 33333, "t_end_us": int(b["t_end_us"]), "id": -1, "loose": 1}
         | {"x": b["x"] - margin, "y": b["y"] - margin, "w": b["w"] + 2 * margin, "h": b["h"] + 2 * margin}
         | {"ignore": int(b["ignore"])}
         for b in recording.labels.boxes
     ]
+
+
+def _write_drones(folder):
+    """The training file of EV-UAV with the median number of labels."""
+    recordings = [open_recording(path) for path in sorted(DATA.glob("evuav/train/*.npz"))]
+    recording = sorted(recordings, key=lambda r: np.sum(~r.labels.boxes["ignore"]))[len(recordings) // 2]
+    events, truth = Events.concatenate(list(recording.packets())), drone_truth(recording)
     columns = {name: getattr(events, name) for name in "xytp"}
     script("effects")["write"](
         folder, columns | {"width": recording.width, "height": recording.height}, truth

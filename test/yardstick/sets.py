@@ -10,11 +10,10 @@ from scenarios import InMemory, all_events
 from spef_emcc_ros import Detector, open_recording
 from spef_emcc_ros.evaluation.scoring import Score, score
 from spef_emcc_ros.recordings.processing import detections
-from yardstick.protocol import boxes_by_window, figures, truth_of
+from yardstick.protocol import figures, found_in, truth_of
 from yardstick.scenes import DATA, MADE, UNDER_EFFECTS, open_scene, scenes_of, script
 
 _SHORT = {"spef.window_us": 5000}
-_MOVING = {"motion.enabled": True}
 _MOUNTINGS = {"rolling_camera": {"motion.imu_to_camera": [0, 1, 0, 0]}}
 
 
@@ -22,7 +21,7 @@ def scene_figures(scene, min_iou, settings, params, *, with_gyroscope=False, mas
     recording, params = open_scene(scene, with_gyroscope), params.updated(settings)
     if masks_half:
         params = params.updated({"spef.mask": [0, recording.height // 2, recording.width, recording.height]})
-    return figures(boxes_by_window(detections(recording, params)), truth_of(scene), min_iou)
+    return figures(found_in(detections(recording, params)), truth_of(scene), min_iou)
 
 
 def evuav_figures(split, size, params):
@@ -69,20 +68,20 @@ def all_sets():
 
     real_moving = scenes_of("real_moving")
     with_gyroscope = [scene for scene in real_moving if (scene / "gyro.csv").exists()]
-    empty = [scene for scene in real_moving if "false" in figures({}, truth_of(scene), 0.3)]
+    empty = [scene for scene in real_moving if not len(truth_of(scene).wanted)]
     sets = {
         "real_still": jobs(scenes_of("real_still"), 0.5),
-        "real_moving": jobs(real_moving, 0.3, _MOVING),
-        "real_moving, gyroscope": jobs(with_gyroscope, 0.3, _MOVING, with_gyroscope=True),
-        "real_moving, half masked": jobs(empty, 0.3, _MOVING, masks_half=True),
+        "real_moving": jobs(real_moving, 0.3),
+        "real_moving, gyroscope": jobs(with_gyroscope, 0.3, with_gyroscope=True),
+        "real_moving, half masked": jobs(empty, 0.3, masks_half=True),
         "evuav train": {"all": functools.partial(evuav_figures, "train", None)},
         "evuav val": {"all": functools.partial(evuav_figures, "val", None)},
         "evuav val, 1280x720": {"all": functools.partial(evuav_figures, "val", (1280, 720))},
         "still": jobs(scenes_of("still"), 0.5),
-        "moving": jobs(scenes_of("moving"), 0.3, _MOVING),
+        "moving": jobs(scenes_of("moving"), 0.3),
         "nuisances": jobs(scenes_of("nuisances"), 0.3),
         "real_still, 5 ms": jobs(scenes_of("real_still"), 0.5, _SHORT),
-        "real_moving, 5 ms": jobs(real_moving, 0.3, _SHORT | _MOVING),
+        "real_moving, 5 ms": jobs(real_moving, 0.3, _SHORT),
         "still, 5 ms": jobs(scenes_of("still"), 0.5, _SHORT),
         "reaction": {"all": reaction_figures},
     }

@@ -1,95 +1,90 @@
-"""Grouping by gaps: cells → parts → objects."""
+"""Our EMCC: cells → parts → objects."""
 
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
-from spef_emcc_ros.core.boxes import survivors
-from spef_emcc_ros.core.clusters import CLUSTER, View
-from spef_emcc_ros.core.emcc.linking import Reach, link_parts, measure_parts
-from spef_emcc_ros.core.emcc.parts import find_parts, new_cell_table
-from spef_emcc_ros.core.emcc.shapes import Rules, describe
+from spef_emcc_ros.core.boxes import surviving_boxes
+from spef_emcc_ros.core.clusters import CLUSTER
+from spef_emcc_ros.core.constants import CONSTANTS
+from spef_emcc_ros.core.emcc.linking import link_parts
+from spef_emcc_ros.core.emcc.measuring import Rules, measure_clusters
+from spef_emcc_ros.core.emcc.parts import PART, find_parts, unite_alike
 from spef_emcc_ros.core.jit.compiling import kernel
-from spef_emcc_ros.core.jit.scratch import as_returned
+from spef_emcc_ros.core.jit.scratch import Scratch
 from spef_emcc_ros.core.params import EmccParams
-from spef_emcc_ros.core.windows.cells import Grid, grid_over
+from spef_emcc_ros.core.windows.cells import grid_over
 
-_REACH_CELLS_PER_RATIO = 23.4
-_WHOLENESS_WEIGHT = 15.0
-# Before a moving camera, an object's cells hold the scene's edges too, and its evidence fades outwards.
-_MOVING_WHOLENESS_WEIGHT, _MOVING_REACH, _MOVING_TRIM = 8.0, 0.9, 0.4
-_AREA_POWER = 0.8  # a finer sensor sees the same scrap of clutter with more pixels
-
-Parts = tuple[np.ndarray, np.ndarray]  # as `find_parts` gives them
-_NO_PARTS = np.zeros(0, np.uint32), np.zeros(0, np.int64)
+_NEUTRAL_LINK_RATIO = 0.3
+_MAX_TRIM = 0.499  # two of a half would leave nothing
 
 
 class GapGrouping:
     def __init__(self, width: int, height: int, params: EmccParams) -> None:
-        self.grid = grid_over(width, height)
-        self._table = new_cell_table(self.grid)
-        reach = Reach(params.link_ratio * _REACH_CELLS_PER_RATIO, _WHOLENESS_WEIGHT, params.min_evidence)
-        half_score = params.half_score_evidence * (width * height / 100_000) ** _AREA_POWER
-        low, high = params.box_percentile_low / 100, 1 - params.box_percentile_high / 100
+        self.grid, self._params = grid_over(width, height), params
+        self._table = np.zeros((self.grid.rows, self.grid.columns), np.int32)
+        self._parts, self._clusters = Scratch(PART), Scratch(CLUSTER)
+        self._log_scale = math.log(max(params.link_ratio / _NEUTRAL_LINK_RATIO, 1e-9))
         rules = Rules(
             params.min_evidence,
             params.min_cluster_events,
-            half_score,
-            low,
-            high,
+            min(params.box_percentile_low / 100, _MAX_TRIM),
+            min(1 - params.box_percentile_high / 100, _MAX_TRIM),
             math.ceil(params.box_margin_px),
-            params.min_box_px,
-            params.max_box_px,
             width,
             height,
         )
-        moving_reach = reach._replace(
-            cells=reach.cells * _MOVING_REACH, wholeness_weight=_MOVING_WHOLENESS_WEIGHT
-        )
-        moving_rules = rules._replace(low_trim=low * _MOVING_TRIM, high_trim=high * _MOVING_TRIM)
-        self._settings = {
-            camera_moves: (tuple(self.grid), tuple(own_reach), tuple(own_rules), params.nms_iou)
-            for camera_moves, own_reach, own_rules in (
-                (False, reach, rules),
-                (True, moving_reach, moving_rules),
-            )
-        }
+        self._rules = tuple(map(float, rules))
 
-    def clusters(self, view: View, expected: np.ndarray, parts: Parts | None = None) -> np.ndarray:
-        """Within the size limits and after NMS."""
-        cells, start_us, camera_moves = view
-        settings = self._settings[camera_moves]
-        return as_returned(
-            _clusters(cells, parts or _NO_PARTS, expected, start_us, self._table, settings), CLUSTER
+    def clusters(
+        self,
+        cells: np.ndarray,
+        predicted: np.ndarray,
+        polarity_bias: float,
+        camera_moves: bool,
+        labels: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """Every cluster of the `POOLED` cells, however weak. They last until the next call.
+
+        Cells that share one of the `labels`, which are below their number, are in one cluster.
+        """
+        params, parts, clusters = (
+            self._params,
+            self._parts.at_least(len(cells)),
+            self._clusters.at_least(len(cells)),
         )
+        forest = find_parts(cells, predicted, polarity_bias, self._table, CONSTANTS, parts)
+        if labels is not None:
+            unite_alike(labels, forest[0], parts)
+        link_parts(forest, predicted, self._log_scale, camera_moves, CONSTANTS, parts)
+        count = measure_clusters(cells, forest[0], parts, self._rules, CONSTANTS, clusters)
+        return clusters[
+            : _select(clusters, count, (params.min_box_px, params.max_box_px), params.nms_iou, cells)
+        ]
 
 
 @kernel
-def _clusters(
-    cells: np.ndarray,
-    given_parts: Parts,
-    expected: np.ndarray,
-    start_us: int,
-    table: tuple[np.ndarray, np.ndarray],
-    settings: tuple[Any, ...],
-) -> np.ndarray:
-    grid, reach, rules, nms_iou = Grid(*settings[0]), Reach(*settings[1]), Rules(*settings[2]), settings[3]
-    labels, claimants = given_parts if len(given_parts[0]) else find_parts(cells, expected, grid, table)
-    parts = measure_parts(cells, labels, claimants, grid.side)
-    parent = link_parts(cells, labels, parts, expected, grid, reach)
-    clusters = describe(cells, labels, parts, parent, grid.side, start_us, rules)
-    if len(clusters) < 2:
-        return clusters
-    boxes, odds = np.empty((len(clusters), 4), np.int64), np.empty(len(clusters), np.float64)
-    for i in range(len(clusters)):
-        box = clusters[i]
-        boxes[i, 0], boxes[i, 1], odds[i] = box.left, box.top, box.odds
-        boxes[i, 2], boxes[i, 3] = box.right - box.left, box.bottom - box.top
-    order = survivors(boxes, odds, nms_iou)
-    chosen = np.empty(len(order), CLUSTER)
-    for i in range(len(order)):
-        chosen[i] = clusters[order[i]]
-    return chosen
+def _select(
+    clusters: np.ndarray, count: int, limits: tuple[int, int], nms_iou: float, cells: np.ndarray
+) -> int:
+    """Move those within the size limits that NMS leaves to the front, and return their number."""
+    boxes, strengths, fitting = np.empty((count, 4), np.int64), np.empty(count), 0
+    origins, new_numbers = np.empty(count, np.int64), np.zeros(count, np.int64)
+    for k in range(count):
+        box = clusters[k]
+        w, h = box.right - box.left, box.bottom - box.top
+        boxes[fitting, 0], boxes[fitting, 1], boxes[fitting, 2], boxes[fitting, 3] = box.left, box.top, w, h
+        origins[fitting], strengths[fitting] = k, box.evidence
+        fitting += limits[0] <= max(w, h) <= limits[1]
+    for survivor in surviving_boxes(boxes[:fitting], strengths[:fitting], nms_iou):
+        new_numbers[origins[survivor]] = 1
+    kept = 0
+    for k in range(count):
+        clusters[kept] = clusters[k]
+        new_numbers[k], kept = kept if new_numbers[k] else -1, kept + new_numbers[k]
+    for i in range(len(cells) * (kept < count)):
+        if cells[i].cluster >= 0:
+            cells[i].cluster = new_numbers[cells[i].cluster]
+    return kept

@@ -1,231 +1,114 @@
-"""From parts to objects, by the gaps between their cells.
+"""From parts to objects: two parts are linked if the gap between them is within their reach.
 
-A whole object fills its box and has as many ON as OFF pixels, since it leaves the scene as bright as it
-found it. Such a part reaches for nothing. A lone edge or a limb does, the further if its neighbour drifts the
-same way.
+The reach is their own scale. It grows with their length and falls with their pixels, so a sparse outline
+bridges wide gaps, and two dense neighbours bridge none.
 """
 
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from spef_emcc_ros.core.clusters import DRIFT, EDGES
-from spef_emcc_ros.core.jit.compiling import inner
+from spef_emcc_ros.core.clusters import area_of, length_of
+from spef_emcc_ros.core.emcc.parts import MAX_GAP_PX, absorb
+from spef_emcc_ros.core.jit.compiling import inner, kernel
 from spef_emcc_ros.core.jit.ordering import counting_order, find_root
-from spef_emcc_ros.core.windows.cells import BORDER, Grid, halves_by_polarity
+from spef_emcc_ros.core.windows.cells import CELL_PX
 
-PART = np.dtype(
-    [
-        *((name, np.float64) for name in (*EDGES, *DRIFT)),  # edges are those of its cells, in pixels
-        ("pixels", np.float64),
-        ("on_excess", np.float64),  # ON pixels less OFF pixels
-        ("evidence", np.float64),
-        ("overshadowed", np.float64),  # how many times as strong its strongest close neighbour is
-        ("claimant", np.int64),
-        ("is_shared", np.int64),
-    ]
-)
+_SCRAP_EVIDENCE = 2.0  # nats; a weaker part is linked only to its own claimant, or across a cell
+_NEIGHBOUR_GAP, _NEIGHBOUR_EVIDENCE = 0.4, 0.2  # shares of the stronger part's length and evidence
 
 
-class Reach(NamedTuple):
-    """What the parameters and the camera's state decide about a link."""
-
-    cells: float  # between two parts, the larger ten cells long, of which nothing else is known
-    wholeness_weight: float  # of the less whole part
-    min_evidence: float
-
-
-_MAX_GAP_CELLS = 40
-_PART_SHARE, _CLAIMED_PART_SHARE = 0.75, 0.15  # of the least evidence, for a part to be linked at all
-_SHADOW_REACH = 0.4  # of the stronger object's length
-
-# Terms of the logarithm of the reach.
-_SIZE_POWER = 0.55
-_WHOLER_PART_WEIGHT = 3.0
-_NESTED = 1.7  # one box inside the other
-_SAME_DRIFT = 2.3
-_UPRIGHT = 0.4  # people and vehicles stand beside each other, and their parts lie above each other
-_CROWD_POWER, _FEW_OBJECTS = 1.25, 4  # among many equals, a neighbour is another object
-_SAME_CLAIMANT, _ONE_CLAIMED, _TWO_CLAIMANTS, _OTHER_VELOCITY = 1.7, -0.9, -1.0, -1.2
-_MATURE_S = 0.36  # for two tracks to count as two in full
-_SLOW_CELLS_PER_S = 12.0
-_TOGETHER_S, _SAME_VELOCITY = 0.15, 0.12
-
-
-@inner
-def measure_parts(cells: np.ndarray, labels: np.ndarray, claimants: np.ndarray, side: int) -> np.ndarray:
-    parts = np.zeros(len(claimants), PART)
-    for i in range(len(labels)):
-        part, x, y = (
-            parts[labels[i]],
-            float((cells[i].column - BORDER) * side),
-            float((cells[i].row - BORDER) * side),
-        )
-        if part.pixels == 0:
-            part.left, part.top, part.claimant = x, y, claimants[labels[i]]
-        part.left, part.right, part.bottom = min(part.left, x), max(part.right, x + side), y + side
-        off, on = halves_by_polarity(cells[i].record)
-        part.pixels += (on + off) * 0.5
-        part.on_excess += (on - off) * 0.5
-        part.evidence += cells[i].evidence
-        part.drift_x += cells[i].drift_x
-        part.drift_y += cells[i].drift_y
-        part.drift_most += cells[i].drift_most
-    return parts
-
-
-@inner
+@kernel
 def link_parts(
-    cells: np.ndarray, labels: np.ndarray, parts: np.ndarray, expected: np.ndarray, grid: Grid, reach: Reach
-) -> np.ndarray:
-    """A union-find forest of the parts, with the sums of each object in its root. Narrow gaps close first."""
-    pairs, gaps = _facing_pairs(cells, labels, parts, grid, reach.min_evidence)
-    order, parent = counting_order(gaps, 2 * _MAX_GAP_CELLS), np.empty(len(parts), np.int64)
-    for i in range(len(parts)):
-        parent[i] = i
-    # A second round, since a part that has grown reaches further.
-    for is_last in (False, True):
-        last_gap, crowd, last_pair = 0, 0.0, (-1, -1)
+    forest: tuple[np.ndarray, np.ndarray, np.ndarray],
+    predicted: np.ndarray,
+    log_scale: float,
+    camera_moves: bool,
+    constants: np.ndarray,
+    parts: np.ndarray,
+) -> None:
+    """Narrow gaps close first. `forest` comes from `find_parts`, and `log_scale` adds to every log reach."""
+    (parent, pairs, gaps), c = forest, constants[0]
+    log_scale += camera_moves * c.link_moving
+    order = counting_order(gaps, 2 * MAX_GAP_PX)
+    for is_last in (False, True):  # a second round, since a part that has grown reaches further
+        refused = -1, -1
         for k in order:
-            gap, is_vertical = gaps[k] >> 1, gaps[k] & 1
-            if last_gap < min(gap, 2):
-                crowd = _crowd(parts, parent)
             i, j = find_root(parent, np.int64(pairs[k, 0])), find_root(parent, np.int64(pairs[k, 1]))
-            last_gap = gap
-            if i == j or (i, j) == last_pair:
-                continue
-            last_pair = i, j
-            if parts[i].evidence < parts[j].evidence:
+            if parts[i].pixels > parts[j].pixels:
                 i, j = j, i
-            strong, weak = parts[i], parts[j]
-            terms = _likeness(strong, weak, grid.side, reach) + _history(strong, weak, expected, grid.side)
-            terms += (_UPRIGHT if is_vertical else -_UPRIGHT) - _CROWD_POWER * crowd
-            if gap + 1 < reach.cells * math.exp(terms) or (
-                gap == 0 and _are_one(strong, weak, expected, grid.side)
-            ):
-                _absorb(strong, weak)
-                parent[j] = i
-            elif is_last:
-                if gap == 0 and min(strong.claimant, weak.claimant) >= 0 and strong.claimant != weak.claimant:
-                    strong.is_shared = weak.is_shared = 1
-                if gap * grid.side < _SHADOW_REACH * _length(strong):
-                    weak.overshadowed = max(weak.overshadowed, strong.evidence / weak.evidence)
-    return parent
+            small, large, gap = parts[i], parts[j], gaps[k] >> 1
+            is_scrap = (
+                min(small.evidence, large.evidence) < _SCRAP_EVIDENCE and small.claimant != large.claimant
+            )
+            if i == j or (i, j) == refused or (is_scrap and gap > CELL_PX):
+                continue
+            log_reach = log_scale + _by_shape(small, large, c) + _by_tracks(small, large, predicted, c)
+            log_reach += c.link_upright if gaps[k] & 1 else -c.link_upright
+            if math.log(gap + 1) < log_reach or (gap == 0 and min(small.claimant, large.claimant) < 0):
+                absorb(large, small)
+                parent[i] = j
+            else:
+                refused = i, j
+                if is_last:
+                    _note_neighbours(small, large, gap)
 
 
 @inner
-def _facing_pairs(
-    cells: np.ndarray, labels: np.ndarray, parts: np.ndarray, grid: Grid, min_evidence: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Parts that follow each other in a row or a column, and twice the gap in cells, plus one in a column."""
-    pairs, gaps = np.empty((2 * len(labels), 2), np.uint32), np.empty(2 * len(labels), np.uint32)
-    above, left, count = np.zeros(grid.columns, np.int64), -1, 0  # `above` counts from 1
-    for i in range(len(labels)):
-        part, column, row = parts[labels[i]], np.int64(cells[i].column), np.int64(cells[i].row)
-        if part.evidence < min_evidence * (_PART_SHARE if part.claimant < 0 else _CLAIMED_PART_SHARE):
-            continue
-        for j, is_vertical in ((left, 0), (above[column] - 1, 1)):
-            if j >= 0 and labels[j] != labels[i] and (is_vertical or cells[j].row == row):
-                gap = (row - cells[j].row if is_vertical else column - cells[j].column) - 1
-                if gap < _MAX_GAP_CELLS:
-                    pairs[count, 0], pairs[count, 1], gaps[count] = (
-                        labels[j],
-                        labels[i],
-                        2 * gap + is_vertical,
-                    )
-                    count += 1
-        left, above[column] = i, i + 1
-    return pairs[:count], gaps[:count]
+def _by_shape(small: Any, large: Any, c: Any) -> float:
+    """A whole object has as many ON as OFF pixels, since it leaves the scene as bright as it found it."""
+    shared_w = max(min(small.right, large.right) - max(small.left, large.left), 0.0)
+    shared_h = max(min(small.bottom, large.bottom) - max(small.top, large.top), 0.0)
+    joint_w = max(small.right, large.right) - min(small.left, large.left)
+    joint_h = max(small.bottom, large.bottom) - min(small.top, large.top)
+    padding, pixels = 2 * CELL_PX**2, small.pixels + large.pixels + CELL_PX
+    cancelled = abs(small.on_excess) + abs(large.on_excess) - abs(small.on_excess + large.on_excess)
+    return (
+        c.link_base
+        + c.link_small_length * math.log(length_of(small) + CELL_PX)
+        + c.link_large_length * math.log(length_of(large) + CELL_PX)
+        - c.link_pixels * math.log(small.pixels * large.pixels)
+        + c.link_nested * shared_w * shared_h / min(area_of(small), area_of(large))
+        + c.link_aligned
+        * math.log((area_of(small) + area_of(large) + padding) / (joint_w * joint_h + padding))
+        + c.link_opposite * cancelled / pixels
+        + c.link_one_sided * (_one_sidedness(small) + _one_sidedness(large))
+        - c.link_whole * min(_wholeness(small), _wholeness(large))
+    )
 
 
 @inner
-def _crowd(parts: np.ndarray, parent: np.ndarray) -> float:
-    total, squares = 0.0, 1e-12
-    for i in range(len(parts)):
-        if parent[i] == i:
-            total += parts[i].evidence
-            squares += parts[i].evidence * parts[i].evidence
-    return math.log(1 + total * total / squares / _FEW_OBJECTS)
-
-
-@inner
-def _length(part: Any) -> float:
-    return max(part.right - part.left, part.bottom - part.top)
+def _one_sidedness(part: Any) -> float:
+    return min(abs(part.on_excess) / (part.pixels + CELL_PX), 1.0)
 
 
 @inner
 def _wholeness(part: Any) -> float:
-    area = (part.right - part.left) * (part.bottom - part.top)
-    squareness = area / (_length(part) * _length(part))
-    return (part.pixels - abs(part.on_excess)) / area * math.sqrt(math.sqrt(squareness))
+    return part.pixels / (area_of(part) + CELL_PX**2) * (1 - _one_sidedness(part))
 
 
 @inner
-def _drift_length(part: Any) -> float:
-    """With an allowance for chance."""
-    return math.sqrt(part.drift_x * part.drift_x + part.drift_y * part.drift_y) + 0.1 * part.drift_most + 0.4
-
-
-@inner
-def _likeness(a: Any, b: Any, side: int, reach: Reach) -> float:
-    whole_a, whole_b = _wholeness(a), _wholeness(b)
-    shared_w, shared_h = (
-        min(a.right, b.right) - max(a.left, b.left),
-        min(a.bottom, b.bottom) - max(a.top, b.top),
-    )
-    smaller = min((a.right - a.left) * (a.bottom - a.top), (b.right - b.left) * (b.bottom - b.top))
-    return (
-        _SIZE_POWER * math.log(max(_length(a), _length(b)) / (10 * side))
-        - reach.wholeness_weight * min(whole_a, whole_b)
-        - _WHOLER_PART_WEIGHT * max(whole_a, whole_b)
-        + _NESTED * max(shared_w, 0.0) * max(shared_h, 0.0) / smaller
-        + _SAME_DRIFT
-        * (a.drift_x * b.drift_x + a.drift_y * b.drift_y)
-        / (_drift_length(a) * _drift_length(b))
+def _by_tracks(small: Any, large: Any, predicted: np.ndarray, c: Any) -> float:
+    if min(small.claimant, large.claimant) < 0:
+        return 0.0 if small.claimant == large.claimant else c.link_one_track
+    if small.claimant == large.claimant:
+        return c.link_same_track
+    a, b = predicted[small.claimant], predicted[large.claimant]
+    difference = (a.vx - b.vx) ** 2 + (a.vy - b.vy) ** 2
+    chance = 0.1 * (a.vx**2 + a.vy**2 + b.vx**2 + b.vy**2) + c.same_speed_px_s**2
+    return -min(a.solitude, b.solitude) * (
+        c.link_two_tracks + c.link_two_speeds * difference / (difference + chance)
     )
 
 
 @inner
-def _history(a: Any, b: Any, expected: np.ndarray, side: int) -> float:
-    if min(a.claimant, b.claimant) < 0:
-        return 0.0 if a.claimant == b.claimant else _ONE_CLAIMED
-    if a.claimant == b.claimant:
-        return _SAME_CLAIMANT
-    first, second = expected[a.claimant], expected[b.claimant]
-    maturity = min(min(first.age_s, second.age_s) / _MATURE_S, 1.0)
-    return maturity * (_TWO_CLAIMANTS + _OTHER_VELOCITY * _velocity_difference(first, second, side))
-
-
-@inner
-def _are_one(a: Any, b: Any, expected: np.ndarray, side: int) -> bool:
-    """Two tracks that have touched for a while, and still move alike."""
-    if min(a.claimant, b.claimant) < 0:
-        return False
-    first, second = expected[a.claimant], expected[b.claimant]
-    return (
-        min(first.touching_s, second.touching_s) >= _TOGETHER_S
-        and _velocity_difference(first, second, side) < _SAME_VELOCITY
-    )
-
-
-@inner
-def _velocity_difference(first: Any, second: Any, side: int) -> float:
-    speeds = math.hypot(first.vx, first.vy) + math.hypot(second.vx, second.vy) + _SLOW_CELLS_PER_S * side
-    return math.hypot(first.vx - second.vx, first.vy - second.vy) / speeds
-
-
-@inner
-def _absorb(whole: Any, part: Any) -> None:
-    whole.left, whole.top = min(whole.left, part.left), min(whole.top, part.top)
-    whole.right, whole.bottom = max(whole.right, part.right), max(whole.bottom, part.bottom)
-    whole.drift_x += part.drift_x
-    whole.drift_y += part.drift_y
-    whole.drift_most += part.drift_most
-    whole.pixels += part.pixels
-    whole.on_excess += part.on_excess
-    whole.evidence += part.evidence
-    if whole.claimant < 0:
-        whole.claimant = part.claimant
+def _note_neighbours(first: Any, second: Any, gap: int) -> None:
+    if gap <= 1 and min(first.claimant, second.claimant) >= 0 and first.claimant != second.claimant:
+        first.is_shared = second.is_shared = 1
+    strong, weak = (first, second) if first.evidence > second.evidence else (second, first)
+    if gap < _NEIGHBOUR_GAP * length_of(strong):
+        weak.overshadowed, weak.has_neighbour = max(weak.overshadowed, strong.evidence / weak.evidence), 1
+        strong.has_neighbour |= weak.evidence > _NEIGHBOUR_EVIDENCE * strong.evidence

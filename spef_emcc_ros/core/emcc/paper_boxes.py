@@ -6,9 +6,12 @@ Bounds are rows (x_low, y_low, x_high, y_high) of event coordinates.
 from __future__ import annotations
 
 import math
+from typing import Protocol
 
 import numpy as np
 
+from spef_emcc_ros.core.boxes import Box, surviving_boxes, whole_boxes
+from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.jit.compiling import inner, kernel
 from spef_emcc_ros.core.jit.ordering import (
     counting_order,
@@ -19,6 +22,43 @@ from spef_emcc_ros.core.jit.ordering import (
     percentile_of_sorted,
     unite,
 )
+from spef_emcc_ros.core.params import EmccParams
+
+_EVENTS_AT_HALF_SCORE = 50
+
+
+class Clusterer(Protocol):
+    def label(self, events: Events) -> tuple[np.ndarray, int]:
+        """Each event's cluster (uint32) and the number of clusters; that number itself marks noise."""
+
+
+def boxes_by_centres(
+    events: Events, clusterer: Clusterer, width: int, height: int, params: EmccParams
+) -> list[Box]:
+    """A window's boxes, the highest score first."""
+    side = max(width, height)
+    if len(events) < params.min_cluster_events:
+        return []
+    labels, count = clusterer.label(events)
+    bounds, sizes = percentile_bounds(
+        events.x, events.y, labels, count + 1, side, params.box_percentile_low, params.box_percentile_high
+    )
+    # The density test is part of EMCC; the baselines bring their own notion of density.
+    multiplier = params.density_multiplier if params.method == "emcc" else 0.0
+    min_density = multiplier * (len(events) / (width * height))
+    bounds, sizes = merge_dense_proposals(
+        bounds[:count], sizes[:count], params.min_cluster_events, min_density, params.link_distance_px
+    )
+    boxes, odds = (
+        whole_boxes(bounds, width, height, params.box_margin_px),
+        sizes / _EVENTS_AT_HALF_SCORE,
+    )
+    longer = np.maximum(boxes[:, 2], boxes[:, 3])
+    fits = (params.min_box_px <= longer) & (longer <= params.max_box_px)
+    boxes, scores = boxes[fits], (odds / (1 + odds))[fits]
+    kept = surviving_boxes(boxes, scores, params.nms_iou)
+    scored = zip(boxes[kept].tolist(), scores[kept].tolist(), strict=True)
+    return [Box(x, y, w, h, score) for (x, y, w, h), score in scored]
 
 
 @kernel

@@ -1,94 +1,142 @@
-"""Parts: sets of cells that touch, found through a table of their Morton codes."""
+"""Parts: cells that touch. Predicted boxes claim their cells first, so objects that meet stay apart."""
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
-from spef_emcc_ros.core.emcc.paper_clusters import spread_bits
-from spef_emcc_ros.core.jit.compiling import inner
-from spef_emcc_ros.core.jit.ordering import find_root, number_sets
-from spef_emcc_ros.core.windows.cells import BORDER, Grid
+from spef_emcc_ros.core.clusters import EDGES, floats
+from spef_emcc_ros.core.jit.bits import trailing_zeros
+from spef_emcc_ros.core.jit.compiling import index, inner, kernel
+from spef_emcc_ros.core.jit.ordering import find_root
+from spef_emcc_ros.core.windows.cells import BORDER, CELL_PX, count_by_polarity, count_pixels, fired_pixels
 
-_CLAIM_MARGIN_CELLS, _CLAIM_GROWTH = 1.5, 1.05
+MAX_GAP_PX = 128
+
+# There is one for each cell. They form a union-find forest, and a root holds the sums of its tree.
+PART = np.dtype(
+    [
+        *floats(*EDGES, "pixels", "evidence", "overshadowed"),
+        *floats("on_excess"),  # ON pixels less OFF pixels, beyond the sensor's bias
+        *((name, np.int32) for name in ("claimant", "is_shared", "has_neighbour")),
+    ],
+    align=True,
+)
 
 
-def new_cell_table(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
-    """The Morton code of each column, and room for each cell's place in the list, from 1.
-
-    Such codes keep neighbours close in memory. The places are all 0 between calls.
-    """
-    spread = spread_bits(np.arange(max(grid.columns, grid.rows)), 2).astype(np.uint32)
-    last_code = int(spread[grid.columns - 1] | spread[grid.rows - 1] << 1)
-    return spread, np.zeros(last_code + 1, np.int32)
-
-
-@inner
+@kernel
 def find_parts(
-    cells: np.ndarray, expected: np.ndarray, grid: Grid, table: tuple[np.ndarray, np.ndarray]
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each cell's part, and each part's claimant in `expected` or -1. No part has two claimants."""
-    (spread, places), count = table, len(cells)
-    for i in range(count):
-        places[np.uint32(spread[cells[i].column] | spread[cells[i].row] << 1)] = i + 1
-    claimant = _claimants(count, expected, grid, spread, places)
-    parent, contacts, contact_count = np.empty(count, np.int64), np.empty((4 * count, 2), np.int32), 0
-    for i in range(count):
-        parent[i] = root = i
-        own, above = spread[cells[i].row] << 1, spread[np.uint32(cells[i].row - 1)] << 1
-        left, middle, right = (
-            spread[np.uint32(cells[i].column - 1)],
-            spread[cells[i].column],
-            spread[np.uint32(cells[i].column + 1)],
+    cells: np.ndarray,
+    predicted: np.ndarray,
+    polarity_bias: float,
+    table: np.ndarray,
+    constants: np.ndarray,
+    parts: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Fills `parts`. `table` is a grid of zeros, and is left so.
+
+    Returns the forest, the pairs of cells that face each other across a gap, and for each pair
+    twice the gap in pixels, plus one if they lie above each other.
+    """
+    for i in range(len(cells)):
+        _measure(cells[i], polarity_bias, parts[i])
+        table[cells[i].row, cells[i].column] = (i + 1) * (cells[i].share > 0)
+    _claim(predicted, table, constants[0].claim_margin_px, parts[: len(cells)])
+    parent, count = np.empty(len(cells), np.int64), 0
+    pairs, gaps = np.empty((4 * len(cells), 2), np.int32), np.empty(4 * len(cells), np.uint32)
+    above, left = np.zeros(table.shape[1], np.int64), 0  # like the table, these count from 1
+    for i in range(len(cells)):
+        parent[i], row, column, own = i, np.int64(cells[i].row), np.int64(cells[i].column), parts[i]
+        if cells[i].share <= 0:
+            continue
+        beside = left * (cells[max(left - 1, 0)].row == row)
+        corners = (
+            np.int64(table[index(row - 1), index(column - 1)]),
+            np.int64(table[index(row - 1), column + 1]),
         )
-        for code in (left | own, middle | above, left | above, right | above):
-            j = places[np.uint32(code)] - 1
-            if j < 0:
-                continue
-            if claimant[j] != claimant[i]:
-                contacts[contact_count, 0], contacts[contact_count, 1] = i, j
-                contact_count += 1
-            elif parent[j] != root:
-                other = find_root(parent, np.int64(j))
-                parent[max(root, other)] = root = min(root, other)
-    # What nobody claims joins the first claimed part that it touches.
-    for k in range(contact_count):
-        a, b = find_root(parent, np.int64(contacts[k, 0])), find_root(parent, np.int64(contacts[k, 1]))
-        if claimant[a] == claimant[b] or min(claimant[a], claimant[b]) < 0:
-            parent[max(a, b)], claimant[min(a, b)] = min(a, b), max(claimant[a], claimant[b])
-    labels, part_count = number_sets(parent)
-    part_claimants = np.empty(part_count, np.int64)
-    for i in range(count):
-        places[np.uint32(spread[cells[i].column] | spread[cells[i].row] << 1)] = 0
-        if parent[i] == i:
-            part_claimants[labels[i]] = claimant[i]
-    return labels, part_claimants
+        for way, near in enumerate((beside, above[column], corners[0], corners[1])):
+            if near:
+                other = parts[near - 1]
+                gap = max(own.left - other.right, other.left - own.right, own.top - other.bottom, 0.0)
+                pairs[count, 0], pairs[count, 1], gaps[count] = i, near - 1, 2 * gap + (way > 0)
+                count += gap < MAX_GAP_PX
+        left = above[column] = i + 1
+    for i in range(len(cells)):
+        table[cells[i].row, cells[i].column] = 0
+    apart = 0
+    for k in range(count):
+        i, j = find_root(parent, np.int64(pairs[k, 0])), find_root(parent, np.int64(pairs[k, 1]))
+        if i != j and gaps[k] < 2 and parts[i].claimant == parts[j].claimant:
+            absorb(parts[j], parts[i])
+            parent[i] = j
+        elif i != j:
+            pairs[apart, 0], pairs[apart, 1], gaps[apart], apart = i, j, gaps[k], apart + 1
+    return parent, pairs[:apart], gaps[:apart]
+
+
+@kernel
+def unite_alike(labels: np.ndarray, parent: np.ndarray, parts: np.ndarray) -> None:
+    """Join the parts whose cells share a label, from 0: for a baseline's clusters."""
+    first = np.zeros(len(labels), np.int64)
+    for cell in range(len(labels)):
+        first[labels[cell]] = cell
+    for cell in range(len(labels)):
+        i, j = find_root(parent, cell), find_root(parent, first[labels[cell]])
+        if i != j:
+            absorb(parts[j], parts[i])
+            parent[i] = j
 
 
 @inner
-def _claimants(
-    count: int, expected: np.ndarray, grid: Grid, spread: np.ndarray, places: np.ndarray
-) -> np.ndarray:
-    """For each cell, the expected box in which it lies deepest."""
-    claimant, nearest = np.empty(count, np.int64), np.empty(count, np.float32)
-    for i in range(count):
-        claimant[i], nearest[i] = -1, np.inf
-    for k in range(len(expected)):
-        box = expected[k]
+def absorb(whole: Any, part: Any) -> None:
+    whole.left, whole.top = min(whole.left, part.left), min(whole.top, part.top)
+    whole.right, whole.bottom = max(whole.right, part.right), max(whole.bottom, part.bottom)
+    if whole.claimant < 0 or (part.claimant >= 0 and part.evidence > whole.evidence):
+        whole.claimant = part.claimant
+    whole.pixels += part.pixels
+    whole.on_excess += part.on_excess
+    whole.evidence += part.evidence
+
+
+@inner
+def _measure(cell: Any, polarity_bias: float, part: Any) -> None:
+    fired, (off, on) = fired_pixels(cell.pixels), count_by_polarity(cell.pixels)
+    x, y = CELL_PX * (np.int64(cell.column) - BORDER), CELL_PX * (np.int64(cell.row) - BORDER)
+    columns = (fired | fired >> 4 | fired >> 8 | fired >> 12) & 15
+    part.left, part.right = x + trailing_zeros(columns), x + 1 + (columns > 1) + (columns > 3) + (columns > 7)
+    part.top, part.bottom = (
+        y + (trailing_zeros(fired) >> 2),
+        y + 1 + (fired > 15) + (fired > 255) + (fired > 4095),
+    )
+    part.pixels, part.evidence = count_pixels(cell.pixels), cell.evidence * cell.share
+    part.on_excess = on - off - polarity_bias * part.pixels
+    part.claimant, part.is_shared, part.has_neighbour, part.overshadowed = -1, 0, 0, 0
+
+
+@inner
+def _claim(predicted: np.ndarray, table: np.ndarray, margin_px: float, parts: np.ndarray) -> None:
+    """Give each cell to the box in which it lies deepest."""
+    depth = np.zeros(len(parts))
+    for k in range(len(predicted)):
+        box = predicted[k]
         if not box.claims:
             continue
-        x, y = (
-            (box.left + box.right) / 2 / grid.side + BORDER,
-            (box.top + box.bottom) / 2 / grid.side + BORDER,
-        )
-        half_w = (box.right - box.left) / 2 / grid.side * _CLAIM_GROWTH + _CLAIM_MARGIN_CELLS
-        half_h = (box.bottom - box.top) / 2 / grid.side * _CLAIM_GROWTH + _CLAIM_MARGIN_CELLS
-        for row in range(max(int(y - half_h), 0), min(int(y + half_h) + 1, grid.rows)):
-            down, row_code = abs(row + 0.5 - y) / half_h, spread[row] << 1
-            for column in range(max(int(x - half_w), 0), min(int(x + half_w) + 1, grid.columns)):
-                i = places[np.uint32(spread[np.uint32(column)] | row_code)] - 1
-                if i < 0:
-                    continue
-                distance = max(abs(column + 0.5 - x) / half_w, down)
-                if distance < nearest[i]:
-                    claimant[i], nearest[i] = k, distance
-    return claimant
+        x, half_w = (box.left + box.right) / 2, (box.right - box.left) / 2 * 1.05 + margin_px
+        y, half_h = (box.top + box.bottom) / 2, (box.bottom - box.top) / 2 * 1.05 + margin_px
+        for row in range(_cell_at(y - half_h, len(table)), _cell_at(y + half_h, len(table)) + 1):
+            for column in range(
+                _cell_at(x - half_w, table.shape[1]), _cell_at(x + half_w, table.shape[1]) + 1
+            ):
+                i = table[index(row), index(column)]
+                if i:
+                    part = parts[i - 1]
+                    right, down = (part.left + part.right) / 2 - x, (part.top + part.bottom) / 2 - y
+                    own = 1 - max(abs(right) / half_w, abs(down) / half_h)
+                    if own > depth[i - 1]:
+                        depth[i - 1], part.claimant = own, k
+
+
+@inner
+def _cell_at(pixel: float, count: int) -> int:
+    return int(min(max(pixel / CELL_PX + BORDER, 0.0), count - 1.0))

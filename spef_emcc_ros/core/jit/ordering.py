@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from spef_emcc_ros.core.jit.compiling import inner
+from spef_emcc_ros.core.jit.compiling import inner, kernel
 
 
 @inner
@@ -57,7 +57,7 @@ def order_within(keys: np.ndarray, starts: np.ndarray) -> np.ndarray:
     return order
 
 
-@inner
+@kernel
 def stable_order(keys: np.ndarray) -> np.ndarray:
     """A merge sort of indices; numba's own argsort takes seconds to compile."""
     count, run = len(keys), 1

@@ -14,8 +14,3 @@ class Scratch:
         if count > len(self._records):
             self._records = np.empty(2 * count, self._records.dtype)
         return self._records
-
-
-def as_returned(records: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    """A kernel's result has a copy of `dtype`, which every later kernel would compare field by field."""
-    return np.ndarray(len(records), dtype, records)

@@ -16,12 +16,13 @@ from spef_emcc_ros.core.motion.images import halve, lengths
 from spef_emcc_ros.core.motion.mover_map import MoverMap
 from spef_emcc_ros.core.motion.scene_flow import SceneFlow
 from spef_emcc_ros.core.params import MotionParams
-from spef_emcc_ros.core.window import RawWindow
+from spef_emcc_ros.core.window import RawWindow, View
 from spef_emcc_ros.core.windows.beat import BEAT_S
 from spef_emcc_ros.core.windows.pixel_mask import PixelMask
 
 _MAX_MISFIT = 0.6
 _MAX_STILL_SHARE = 0.7  # if edges fire in more of the view, the camera moves though nothing fits
+_WAKING_SHARE = 0.2
 _SURE_SUPPORT = 0.4
 _GYRO_MIN_SQUARES_PER_S, _GYRO_SUPPORT = 1.5, 0.12
 
@@ -39,18 +40,31 @@ class EgoMotion:
         grid = self._exposure.grid
         self._blocks = grid.rows // BLOCK, grid.columns // BLOCK
         self.gyro = GyroInput(grid)
-        self._state = CameraState()
         self._to_image = _to_image(grid.columns * grid.side, grid.rows * grid.side, *self._size)
         self._last_end_us: int | None = None
         self._exposed: int | None = None  # of the open window's events
         self.uncompensated_windows = 0  # in which nothing was looked for, since no fit could be trusted
+        self._no_ceiling = np.full(self._blocks, 1e9, np.float32)
+        self._mask: PixelMask | None = None
+        self._in_use = np.ones(self._blocks, np.float32)
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget the stream, and whether the camera moves."""
+        self._state = CameraState()
         self._forget()
 
     def _forget(self) -> None:
         self._exposure.clear()
         self._span: tuple[int, int] | None = None
-        self._scene, self._movers = SceneFlow(), MoverMap(*self._blocks, self._exposure.in_view)
+        self._is_asleep = False
+        self._scene = SceneFlow()
+        self._forget_movers()
+
+    def _forget_movers(self) -> None:
+        self._movers = MoverMap(self._in_use, self._exposure.in_view)
         self._scores, self._flow_per_us = np.zeros(self._blocks, np.float32), np.zeros(FLOW_TERMS)
+        self._per_us = self._no_ceiling, 1.0  # `Movers.ceiling` and `scene_events`
 
     def reconfigure(self, params: MotionParams) -> None:
         self._params = params
@@ -60,36 +74,64 @@ class EgoMotion:
             item.check_size(*self._size)
         self.gyro.add(item)
 
-    def catch_up(self, open_window: RawWindow, mask: PixelMask) -> None:
+    def catch_up(self, open_window: RawWindow, view: View) -> None:
         """For an idle moment: the work that the next `annotate` would have to start with."""
         self._scene.catch_up()
         if len(open_window.events):
-            self._expose(open_window, mask)
+            self._expose(open_window, view)
 
-    def _expose(self, raw: RawWindow, mask: PixelMask) -> tuple[int, int]:
+    def _expose(self, raw: RawWindow, view: View) -> tuple[int, int]:
         """Count the window's new events. Returns the exposure's span."""
+        if view.mask is not self._mask:
+            self._use_mask(view.mask)
         if self._exposed is None and raw.t_start_us != self._last_end_us:
             self._forget()
         if self._span is None:
-            window_us = raw.t_end_us - raw.t_start_us
+            # A camera that moves makes much of the view fire. Until then there is nothing to fit.
+            is_quiet = max(view.busy_share, view.edge_share) < _WAKING_SHARE and not (
+                self._state.moves or self.gyro.has_samples
+            )
+            if is_quiet and not self._is_asleep:
+                self._scene = SceneFlow()
+                self._state.rest()
+            window_us, self._is_asleep = raw.t_end_us - raw.t_start_us, is_quiet
             self._span = raw.t_start_us, raw.t_start_us + max(round(1e6 * BEAT_S / window_us), 1) * window_us
-        self._exposure.add(mask.apply(raw.events[self._exposed :]), sum(self._span) // 2)
+        if not self._is_asleep:
+            self._exposure.add(view.mask.apply(raw.events[self._exposed :]), sum(self._span) // 2)
         self._exposed = len(raw.events)
         return self._span
 
-    def annotate(self, raw: RawWindow, mask: PixelMask, stirring_share: float) -> RawWindow:
-        (start_us, end_us), window_us = self._expose(raw, mask), raw.t_end_us - raw.t_start_us
+    def _use_mask(self, mask: PixelMask) -> None:
+        """Start afresh if it leaves other blocks than the last one."""
+        grid, self._mask = self._exposure.grid, mask
+        masked = np.zeros((grid.rows * grid.side, grid.columns * grid.side), bool)
+        if mask.allowed is not None:
+            masked[: self._size[1], : self._size[0]] = ~mask.allowed
+        side = BLOCK * grid.side
+        in_use = (masked.reshape(self._blocks[0], side, -1, side).mean((1, 3)) < 0.5).astype(np.float32)
+        if not np.array_equal(in_use, self._in_use):
+            self._in_use, self._exposed = in_use, None
+            self._forget()
+
+    def annotate(self, raw: RawWindow, view: View) -> RawWindow:
+        """The window with its flow and movers, if the camera moves."""
+        (start_us, end_us), window_us = self._expose(raw, view), raw.t_end_us - raw.t_start_us
         self._last_end_us, self._exposed = raw.t_end_us, None
         if raw.t_end_us >= end_us:
-            self._develop(start_us, raw.t_end_us)
+            if not self._is_asleep:
+                self._develop(start_us, raw.t_end_us)
             self._span = None
         is_lost = (
-            self._movers.misfit > _MAX_MISFIT if self._state.moves else stirring_share > _MAX_STILL_SHARE
+            self._movers.misfit > _MAX_MISFIT if self._state.moves else view.edge_share > _MAX_STILL_SHARE
         )
         if not (is_lost or self._state.moves):
             return raw
         self.uncompensated_windows += is_lost
-        movers = Movers(self._scores * (not is_lost), BLOCK * self._exposure.grid.side)
+        (ceiling, scene_events), block_px = self._per_us, BLOCK * self._exposure.grid.side
+        if is_lost:
+            movers = Movers(self._scores * 0, block_px, self._no_ceiling, 1.0)
+        else:
+            movers = Movers(self._scores, block_px, ceiling * window_us, scene_events * window_us)
         # In single precision, in which it can travel with the window's events.
         flow = (self._flow_per_us * window_us).astype(np.float32)
         return raw._replace(flow=tuple(flow.tolist()), movers=movers)
@@ -100,7 +142,7 @@ class EgoMotion:
         whole, patch_counts = _frame_and_patch_counts(counts.by_polarity())
         pair = self._scene.follow(counts, whole, self._movers.prior, guess, halve(bend))
         flow, agreement = pair.parts * pair.fit.flow, pair.fit.agreement
-        support = support_of(agreement, patch_counts)
+        support = self._state.weigh(support_of(agreement, patch_counts, halve(self._in_use)))
         steps = flow_field(flow, *self._blocks) + bend
         speed = self._speed(steps, agreement, seconds)
         lag_us = (end_us - start_us) // 2 if pair.parts == 1 else 0
@@ -111,15 +153,18 @@ class EgoMotion:
             if told_speed > _GYRO_MIN_SQUARES_PER_S:
                 support, speed = support + (1.0 if is_confirmed else _GYRO_SUPPORT), np.inf
         did_move = self._state.moves
-        self._state.update(support, speed, seconds)
+        self._state.update(support, speed, self._movers.misfit, seconds)
         if self._state.moves:
             self._scores = self._movers.scores(pair, counts, steps, self._params.excess)
             self._flow_per_us = self._to_image @ flow / (end_us - start_us)
-        elif did_move:
-            self._movers, self._flow_per_us = (
-                MoverMap(*self._blocks, self._exposure.in_view),
-                np.zeros(FLOW_TERMS),
+            ceiling, mean = self._movers.still_map.ceiling()
+            to_pixel_us, area = (
+                1 / 4 / (end_us - start_us),
+                self._exposure.grid.size * self._exposure.grid.side**2,
             )
+            self._per_us = ceiling * (to_pixel_us * self._params.excess), mean * to_pixel_us * area
+        elif did_move:
+            self._forget_movers()
 
     def _speed(self, steps: np.ndarray, agreement: np.ndarray, seconds: float) -> float:
         """In squares a second, where the scene shows."""

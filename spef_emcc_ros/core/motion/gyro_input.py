@@ -28,6 +28,10 @@ class GyroInput:
         self._unusable = 0
         self.problem: str | None = None  # why samples that have come are not used
 
+    @property
+    def has_samples(self) -> bool:
+        return bool(self._gyroscope)
+
     def add(self, item: GyroSample | Lens) -> None:
         if isinstance(item, GyroSample):
             self._gyroscope.add(item)

@@ -18,16 +18,17 @@ from spef_emcc_ros.core.motion.warping import warp
 
 _FINE_RADIUS, _COARSE_RADIUS = 2, 5
 _PARALLAX_BLURS = 5
-_MISFIT_WEIGHT = 5.8  # when much of the view scores, the fit is at fault
-_SURE_SCORE = 0.58
+_MISFIT_WEIGHT = 3.0  # when much of the view scores, the fit is at fault
+_SURE_SCORE = 0.25
 _DOUBT_WEIGHT = 1.5
 
 
 class MoverMap:
-    def __init__(self, rows: int, columns: int, in_view: tuple[float, float]) -> None:
-        self._in_view = in_view
+    def __init__(self, in_use: np.ndarray, in_view: tuple[float, float]) -> None:
+        """`in_use` is 1 for the blocks that no mask covers, else 0."""
+        (rows, columns), self._in_use, self._in_view = in_use.shape, in_use, in_view
         self._memory = np.zeros((MEMORY_LAYERS, rows, columns), np.float32)
-        self._still_map, self._exposures = StillMap(in_view), 0
+        self.still_map, self._exposures = StillMap(in_use, in_view), 0
         self._stillness = np.ones((rows, columns), np.float32)
         self.misfit = 0.0  # the share of the view that moves otherwise, roughly
 
@@ -40,13 +41,14 @@ class MoverMap:
         """`steps` is the scene's flow at the blocks, for a whole exposure. Doubtful patches score 0."""
         speed = lengths(*steps) * pair.after.fine.shape[2]
         gain = self._compare_frames(pair, steps, speed)
-        surplus = self._still_map.surplus(counts.by_half(), steps, excess)
+        surplus = self.still_map.surplus(counts.by_half(), steps, excess)
         around = enlarge(blur(halve(self._memory[1:] * self._stillness), 1 / 3, _PARALLAX_BLURS), 2)
         score = sum_of_signs(gain, self._memory, around, speed, surplus)
-        self.misfit = float(np.minimum(score, 1).sum()) / score.size
+        score *= self._in_use
+        self.misfit = float(np.minimum(score, 1).sum() / (self._in_use.sum() + 1))
         score = blur(score / (1 + _MISFIT_WEIGHT * self.misfit), 0.24)
         self._stillness = 1 / (1 + _DOUBT_WEIGHT * score * score)
-        return _around_sure_blocks(score)
+        return _around_sure_blocks(score, _SURE_SCORE)
 
     def _compare_frames(self, pair: Pair, steps: np.ndarray, speed: np.ndarray) -> np.ndarray:
         """Adds to the memory, and returns the gain."""
@@ -61,7 +63,7 @@ class MoverMap:
 
 
 @kernel
-def _around_sure_blocks(score: np.ndarray) -> np.ndarray:
+def _around_sure_blocks(score: np.ndarray, sure_score: float) -> np.ndarray:
     """Without the connected patches of movers that hold no sure block."""
     columns, flat = score.shape[1], score.reshape(score.size)
     parent, is_sure = np.empty(len(flat), np.int64), np.zeros(len(flat), np.bool_)
@@ -73,7 +75,7 @@ def _around_sure_blocks(score: np.ndarray) -> np.ndarray:
             if i >= columns and flat[i - columns] > LEAST_MOVER_SCORE:
                 unite(parent, i, i - columns)
     for i in range(len(flat)):
-        is_sure[find_root(parent, i)] |= flat[i] > _SURE_SCORE
+        is_sure[find_root(parent, i)] |= flat[i] > sure_score
     kept = np.empty(len(flat), np.float32)
     for i in range(len(flat)):
         kept[i] = flat[i] if flat[i] <= LEAST_MOVER_SCORE or is_sure[find_root(parent, i)] else 0

@@ -8,6 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from spef_emcc_ros.core.jit.compiling import index, inner, kernel
+from spef_emcc_ros.core.motion.exposure import BLOCK
 from spef_emcc_ros.core.motion.images import blur, halve
 from spef_emcc_ros.core.motion.warping import warp
 
@@ -17,11 +18,22 @@ _KNOWN_AGE, _MAX_AGE = np.float32(0.9), np.float32(20)
 
 
 class StillMap:
-    def __init__(self, in_view: tuple[float, float]) -> None:
-        self._in_view = in_view
+    def __init__(self, in_use: np.ndarray, in_view: tuple[float, float]) -> None:
+        self._in_view, self._in_use = (
+            in_view,
+            None if in_use.all() else in_use.repeat(BLOCK, 0).repeat(BLOCK, 1),
+        )
         self._map: np.ndarray | None = (
             None  # events in an exposure, and the exposures that it has been in view
         )
+
+    def ceiling(self) -> tuple[np.ndarray, float]:
+        """The most events of 4 pixels in an exposure around each block, and the mean of all squares.
+
+        What has not been in view may be as busy as any of the scene.
+        """
+        assert self._map is not None
+        return _ceiling(self._map[0], self._map[1]), float(self._map[0].mean())
 
     def surplus(self, halves: np.ndarray, steps: np.ndarray, excess: float) -> np.ndarray:
         """For each block, the events that the map does not foretell, over those of a typical edge."""
@@ -31,6 +43,8 @@ class StillMap:
             self._map = np.array([seen, np.ones_like(seen)])
             return np.zeros_like(steps[0])
         self._map = warp(self._map, steps, None, self._in_view)
+        if self._in_use is not None:  # what comes out from behind a mask is as new as at the image's edge
+            self._map[1] *= self._in_use
         return halve(_test_and_learn(seen, self._map[0], self._map[1], _EXCESS_SHARE * excess), 2)
 
 
@@ -99,3 +113,34 @@ def _compare(
             expected, rate = gain * usual[y, x], max(one / (age[y, x] + one), least_rate)
             usual[y, x] = expected + rate * (seen[y, x] + np.float32(1e-9) - expected)
             age[y, x] = min(age[y, x] + one, _MAX_AGE)
+
+
+@kernel
+def _ceiling(usual: np.ndarray, age: np.ndarray) -> np.ndarray:
+    rows, columns = usual.shape[0] // BLOCK, usual.shape[1] // BLOCK
+    own, line, total, squares = (
+        np.empty((rows + 2, columns + 2), np.float32),
+        np.empty(usual.shape[1], np.float32),
+        1e-9,
+        0.0,
+    )
+    for row in range(rows):
+        for x in range(len(line)):
+            y = index(BLOCK * row)
+            line[x] = max(usual[y, x], usual[y + index(1), x], usual[y + index(2), x], usual[y + index(3), x])
+        for column in range(columns):
+            x = BLOCK * column
+            most = max(line[x], line[x + 1], line[x + 2], line[x + 3])
+            own[row + 1, column + 1] = most if age[BLOCK * row + 1, x + 1] > _KNOWN_AGE else -1
+            total, squares = total + most, squares + most * most
+    unknown, ceiling = np.float32(squares / total), np.empty((rows, columns), np.float32)
+    for row in range(rows + 2):
+        for column in range(columns + 2):
+            if not (0 < row <= rows and 0 < column <= columns) or own[row, column] < 0:
+                own[row, column] = unknown
+    for row in range(rows):
+        for column in range(columns + 2):
+            line[column] = max(own[row, column], own[row + 1, column], own[row + 2, column])
+        for column in range(columns):
+            ceiling[row, column] = max(line[column], line[column + 1], line[column + 2])
+    return ceiling

@@ -1,56 +1,62 @@
-"""What the gate keeps while the camera moves: the cells in which something moves otherwise."""
+"""What SPEF keeps while the camera moves: the cells in which something moves otherwise than the scene."""
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
+from spef_emcc_ros.core.constants import CONSTANTS
 from spef_emcc_ros.core.flow import LEAST_MOVER_SCORE, Movers, block_before, mover_score
 from spef_emcc_ros.core.jit.compiling import index, inner, kernel
-from spef_emcc_ros.core.spef.screening import MIN_PLACES
-from spef_emcc_ros.core.windows.cells import BORDER, CELL, EVIDENCE_STEPS, Grid, count_places, set_cell
+from spef_emcc_ros.core.windows.cells import BORDER, CELL, CELL_PX, Grid, count_pixels, set_cell
 
-_EVIDENCE, _MAX_SCORE = np.float32(0.48), np.float32(4.2)  # of a place, for each unit of its score
+_SUDDEN_SCORE = 2.0
+
+
+def mover_cells(numbers: np.ndarray, records: np.ndarray, movers: Movers, grid: Grid) -> np.ndarray:
+    """The kept ones among a window's cells, as `Tally.take` gives them."""
+    cells = np.empty(len(numbers), CELL)
+    return cells[: _keep_movers(numbers, records, tuple(movers), grid.columns, CONSTANTS, cells)]
 
 
 @kernel
-def mover_cells(records: np.ndarray, spans: np.ndarray, movers: Movers, grid: Grid) -> np.ndarray:
-    numbers = _near_movers(records, spans, movers, grid)
-    cells, count = np.empty(len(numbers), CELL), 0
-    origin, steps = (0.5 - BORDER) * grid.side, np.float32(EVIDENCE_STEPS)
+def _keep_movers(
+    numbers: np.ndarray,
+    records: np.ndarray,
+    plain_movers: tuple[Any, ...],
+    columns: int,
+    constants: np.ndarray,
+    cells: np.ndarray,
+) -> int:
+    """The scores are up to a beat old, so a cell that fires far more than the scene can is a mover too."""
+    c, movers, origin, kept, pixels = constants[0], Movers(*plain_movers), (0.5 - BORDER) * CELL_PX, 0, 0
+    for i in range(len(records)):
+        pixels += count_pixels(records[i])
+    to_cell = CELL_PX**2 * max(pixels / (movers.scene_events + 1), 1.0)  # the camera may have sped up
+    row, row_end, block_row, has_movers, to_block = -1, 0, 0, False, 1 / movers.block_px
     for i in range(len(numbers)):
-        row, column = divmod(np.int64(numbers[i]), grid.columns)
-        score = mover_score(movers, origin + grid.side * column, origin + grid.side * row)
-        if score > 0 and _places_around(records, numbers[i], grid) >= MIN_PLACES:
-            record, each = records[numbers[i]], np.ceil(min(score, _MAX_SCORE) * _EVIDENCE * steps) / steps
-            set_cell(cells[count], column, row, record, each * count_places(record))
-            count += 1
-    return cells[:count]
+        if numbers[i] >= row_end:
+            row = numbers[i] // columns
+            row_end, has_movers = (row + 1) * columns, _has_movers(movers, origin + CELL_PX * row)
+            block_row = min(int((origin + CELL_PX * row) * to_block), len(movers.score) - 1)
+        x, score = origin + CELL_PX * (numbers[i] - row * columns), 0.0
+        if has_movers:
+            score = mover_score(movers, x, origin + CELL_PX * row)
+        ceiling = movers.ceiling[index(block_row), index(min(int(x * to_block), movers.score.shape[1] - 1))]
+        if count_pixels(records[i]) >= to_cell * ceiling + c.sudden_pixels:
+            score = max(score, _SUDDEN_SCORE)
+        if score > 0:
+            set_cell(cells[kept], numbers[i], columns, records[i], np.log1p(c.mover_ratio * score * score))
+            kept += 1
+    return kept
 
 
 @inner
-def _near_movers(records: np.ndarray, spans: np.ndarray, movers: Movers, grid: Grid) -> np.ndarray:
-    """The numbers of the cells with events of which a mover's block is one of the four nearest."""
-    score, origin = movers.score, (0.5 - BORDER) * grid.side
-    lefts, is_near = np.empty(grid.columns, np.uint32), np.empty(score.shape[1] - 1, np.bool_)
-    for column in range(grid.columns):
-        lefts[column] = block_before(origin + grid.side * column, movers.block_px, score.shape[1])[0]
-    numbers, count = np.empty(grid.size, np.uint32), 0
-    for row in range(grid.rows):
-        top, has_any = block_before(origin + grid.side * row, movers.block_px, score.shape[0])[0], False
-        for left in range(len(is_near) if spans[row].stop else 0):
-            most = max(score[top, left], score[top, left + 1], score[top + 1, left], score[top + 1, left + 1])
-            is_near[left] = most > LEAST_MOVER_SCORE
-            has_any |= is_near[left]
-        for column in range(np.int64(spans[row].first), np.int64(spans[row].stop) * has_any):
-            number = numbers[index(count)] = row * grid.columns + column
-            count += (records[index(number)] != 0) & is_near[lefts[index(column)]]
-    return numbers[:count]
-
-
-@inner
-def _places_around(records: np.ndarray, number: np.uint32, grid: Grid) -> int:
-    total = 0
-    for row in range(-1, 2):
-        for column in range(-1, 2):
-            total += count_places(records[index(number + row * grid.columns + column)])
-    return total
+def _has_movers(movers: Movers, y: float) -> bool:
+    """Whether any block of the two rows around has."""
+    score = movers.score
+    top, has_any = block_before(y, movers.block_px, len(score))[0], False
+    for column in range(score.shape[1]):
+        has_any |= max(score[index(top), column], score[index(top + 1), column]) > LEAST_MOVER_SCORE
+    return has_any

@@ -5,64 +5,62 @@ from __future__ import annotations
 import numpy as np
 
 from spef_emcc_ros.core.flow import spread_of
-from spef_emcc_ros.core.jit.compiling import index, kernel
-from spef_emcc_ros.core.windows.cells import BORDER, Grid, packed_halves
+from spef_emcc_ros.core.jit.compiling import kernel
+from spef_emcc_ros.core.windows.beat import Beat
+from spef_emcc_ros.core.windows.blocks import BLOCKS_ACROSS, Blocks
+from spef_emcc_ros.core.windows.cells import CELL_PX, count_by_polarity
 
-_TILES_ACROSS = 8
+_BUSY_CELLS = 0.02  # of a block's
 _LOOK_S = 0.06
 _MEMORY_S = 0.25
-_EDGE_CONTRAST, _EDGE_PAIRS = 0.3, 0.015  # the latter for each cell of a tile
+_EDGE_CONTRAST, _EDGE_PAIRS = 0.25, 0.12  # the latter for each cell of a block
 
 
 class ViewWatch:
-    """`share` is that of the view in which edges have fired lately, and less if they lie along one band."""
+    """`share` is that of the view in which edges have fired lately, and less if they lie along one band.
 
-    def __init__(self, grid: Grid) -> None:
-        self._grid, self._unseen_s, self.share = grid, _LOOK_S, 0.0
+    `busy_share` is that in which the gate kept cells in the last beat, and 1 before the first.
+    """
 
-    def look(self, halves: np.ndarray, seconds: float) -> None:
-        """`halves` are all cells' `packed_halves`, summed over `seconds`."""
+    def __init__(self, blocks: Blocks, columns: int) -> None:
+        self._columns = columns
+        self._blocks, self._sums = blocks, np.zeros((BLOCKS_ACROSS**2, 4))
+        self._unseen_s = self.share = 0.0
+        self._beat, self._kept, self.busy_share = Beat(), np.zeros(BLOCKS_ACROSS**2, np.int64), 1.0
+
+    def look(self, numbers: np.ndarray, records: np.ndarray, kept: np.ndarray, seconds: float) -> None:
+        """At a window's cells, as `Tally.take` gives them, and at the `CELL`s that were kept."""
+        _add_kept(kept, self._columns, self._blocks.of_cell, self._kept)
+        if self._beat.after(seconds):
+            is_busy = self._kept > _BUSY_CELLS * self._blocks.areas / CELL_PX**2 + 1
+            self.busy_share, self._kept[:] = np.count_nonzero(is_busy) / len(is_busy), 0
         self._unseen_s += seconds
+        if self._unseen_s > _LOOK_S / 2:  # half of the time is enough
+            _add_pairs(numbers, records, self._blocks.of_cell, self._sums)
         if self._unseen_s >= _LOOK_S:
-            tiles = _tiles_with_edges(halves, self._grid)
-            count, spread = np.count_nonzero(tiles), spread_of(tiles)
-            share = count / tiles.size * spread if count > _TILES_ACROSS else 0.0
+            pixels, excess, alike, pairs = self._sums.T + 1e-9
+            # Along an edge the pixels of a cell have one polarity, and other cells have the other.
+            has_edges = (alike / pairs - 0.5 * (excess / pixels) ** 2 > _EDGE_CONTRAST) & (
+                alike > _EDGE_PAIRS * self._blocks.areas / CELL_PX**2 + 1
+            )
+            share = has_edges.mean()
+            if share > 1 / BLOCKS_ACROSS:
+                share *= spread_of(has_edges.reshape(BLOCKS_ACROSS, -1).astype(np.float32))
             self.share += min(self._unseen_s / _MEMORY_S, 1) * (share - self.share)
-            self._unseen_s = 0.0
-
-    def look_at_records(self, records: np.ndarray, seconds: float) -> None:
-        """For a window that the background does not learn from."""
-        if self._unseen_s + seconds < _LOOK_S:
-            self._unseen_s += seconds
-        else:
-            self.look(_halves_of(records), seconds)
+            self._unseen_s, self._sums[:] = 0.0, 0
 
 
 @kernel
-def _halves_of(records: np.ndarray) -> np.ndarray:
-    halves = np.empty(len(records), np.uint32)
-    for i in range(len(records)):
-        halves[i] = packed_halves(records[i])
-    return halves
+def _add_pairs(numbers: np.ndarray, records: np.ndarray, block_of: np.ndarray, sums: np.ndarray) -> None:
+    for i in range(len(numbers)):
+        (off, on), block = count_by_polarity(records[i]), block_of[numbers[i]]
+        sums[block, 0] += on + off
+        sums[block, 1] += on - off
+        sums[block, 2] += (on - off) ** 2 - on - off
+        sums[block, 3] += (on + off) * (on + off - 1)
 
 
 @kernel
-def _tiles_with_edges(halves: np.ndarray, grid: Grid) -> np.ndarray:
-    """In a tile with edges, the pixels of a cell have one polarity, and other cells have the other."""
-    rows, columns = grid.rows - 2 * BORDER, grid.columns - 2 * BORDER
-    tiles = np.zeros((_TILES_ACROSS, _TILES_ACROSS), np.float32)
-    for tile in range(_TILES_ACROSS**2):
-        down, across = tile // _TILES_ACROSS, tile % _TILES_ACROSS
-        left, right = across * columns // _TILES_ACROSS, (across + 1) * columns // _TILES_ACROSS
-        cells, pixels, excess, alike, pairs = 1e-9, 1e-9, 0.0, 0.0, 1e-9
-        for row in range(down * rows // _TILES_ACROSS, (down + 1) * rows // _TILES_ACROSS, 2):
-            first = (row + BORDER) * grid.columns + BORDER
-            for cell in range(first + left, first + right):
-                off, on = 0.5 * (halves[index(cell)] & 0xFFFF), 0.5 * (halves[index(cell)] >> 16)
-                cells, pixels, excess = cells + 1, pixels + on + off, excess + on - off
-                alike, pairs = alike + (on - off) * (on - off) - on - off, pairs + (on + off) * (on + off - 1)
-        bias = excess / pixels
-        tiles[down, across] = (
-            alike > _EDGE_PAIRS * cells and alike / pairs - 0.5 * bias * bias > _EDGE_CONTRAST
-        )
-    return tiles
+def _add_kept(kept: np.ndarray, columns: int, block_of: np.ndarray, counts: np.ndarray) -> None:
+    for cell in kept:
+        counts[block_of[cell.row * columns + cell.column]] += 1

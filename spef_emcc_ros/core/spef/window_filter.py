@@ -10,20 +10,25 @@ from spef_emcc_ros.core.flow import are_on_movers
 from spef_emcc_ros.core.params import SpefParams
 from spef_emcc_ros.core.spef.background_gate import BackgroundGate
 from spef_emcc_ros.core.spef.kept_events import Deferrals, DeferredEvents, kept_indices
+from spef_emcc_ros.core.spef.mover_cells import mover_cells
 from spef_emcc_ros.core.spef.paper_gate import RankGate
-from spef_emcc_ros.core.window import RawWindow, Window
+from spef_emcc_ros.core.spef.view_watch import ViewWatch
+from spef_emcc_ros.core.window import RawWindow, View, Window
+from spef_emcc_ros.core.windows.blocks import blocks_over
+from spef_emcc_ros.core.windows.cells import grid_over
 from spef_emcc_ros.core.windows.pixel_mask import PixelMask
 from spef_emcc_ros.core.windows.regions import natural_region_px
-
-_GATES: dict[str, type[RankGate | BackgroundGate]] = {"rank": RankGate, "background": BackgroundGate}
+from spef_emcc_ros.core.windows.tally import Tally
 
 
 class WindowFilter:
     """For each window: `observe` its events, in any number of parts, then `close` it."""
 
     def __init__(self, width: int, height: int, params: SpefParams) -> None:
-        self._size, self._params, self.mask = (width, height), params, PixelMask(width, height, params)
-        self._natural_side, self._deferrals = natural_region_px(width, height), Deferrals()
+        self._size, self._params, self._grid = (width, height), params, grid_over(width, height)
+        self._deferrals, self._tally = Deferrals(), Tally(self._grid)
+        self._unwatched: tuple[np.ndarray, np.ndarray, np.ndarray, float] | None = None
+        self._use_mask(params)
         self.forget()
 
     @property
@@ -32,26 +37,41 @@ class WindowFilter:
         return isinstance(self._gate, BackgroundGate)
 
     @property
-    def stirring_share(self) -> float:
-        return self._gate.stirring_share if isinstance(self._gate, BackgroundGate) else 0.0
+    def view(self) -> View:
+        """What the windows so far have shown of the whole view."""
+        self.catch_up()
+        return View(self.mask, self._watch.share, self._watch.busy_share)
 
     def forget(self) -> None:
         params = self._params
-        side = params.region_px or self._natural_side
-        self._gate = _GATES[params.gate](*self._size, side, params) if params.enabled else None
+        self._gate: RankGate | BackgroundGate | None = None
+        if params.enabled and params.gate == "rank":
+            self._gate = RankGate(*self._size, params.region_px or natural_region_px(*self._size), params)
+        elif params.enabled:
+            self._gate = BackgroundGate(self._grid, self._blocks, params)
+        self._tally.take()
+        self._watch, self._unwatched, self._has_paused = (
+            ViewWatch(self._blocks, self._grid.columns),
+            None,
+            False,
+        )
         self._is_streaming: bool | None = None  # settled by each window's first events
 
     def reconfigure(self, params: SpefParams) -> bool:
         """Returns whether the open window must be observed again."""
+        self.catch_up()
         changed = {name for name, value in vars(params).items() if value != getattr(self._params, name)}
-        self._params, self.mask = params, PixelMask(*self._size, params)
+        if has_new_mask := bool(changed & {"roi", "mask", "roi_shapes", "mask_shapes"}):
+            self._use_mask(params)
+        self._params = params
         if changed & {"enabled", "gate", "region_px"}:
             self.forget()
             return True
         if self._gate is not None:
             self._gate.retune(params)
-        if changed & {"roi", "mask", "roi_shapes", "mask_shapes"} and isinstance(self._gate, BackgroundGate):
-            self._gate.drop_open_window()
+        if has_new_mask and isinstance(self._gate, BackgroundGate):
+            self._tally.take()
+            self._watch, self._has_paused = ViewWatch(self._blocks, self._grid.columns), True
             return True
         return False
 
@@ -59,30 +79,56 @@ class WindowFilter:
         if self._is_streaming is None:
             # A rank means something only among the events that the camera's motion does not explain.
             self._is_streaming = not (awaits_movers and isinstance(self._gate, RankGate))
-        if self._gate is not None and self._is_streaming:
+        if isinstance(self._gate, BackgroundGate):
+            self._tally.add(self.mask.apply(events))
+        elif self._gate is not None and self._is_streaming:
             self._gate.observe(self.mask.apply(events))
 
+    def catch_up(self) -> None:
+        """The last window's upkeep, for which no box should wait."""
+        if self._unwatched is not None:
+            assert isinstance(self._gate, BackgroundGate)
+            self._gate.catch_up()
+            self._watch.look(*self._unwatched)
+            self._unwatched = None
+
     def close(self, raw: RawWindow, keep_input: bool) -> Window:
-        (start_us, end_us, events, is_ours, flow, movers), gate = raw, self._gate
+        (start_us, end_us, events, is_ours, flow, _), gate = raw, self._gate
         count, cells, indices = len(events.t), None, None
         if not isinstance(gate, BackgroundGate):
             indices = self._chosen_events(raw, gate)
             kept = gather(events, indices)
         else:
-            cells = gate.decide((end_us - start_us) / 1e6, movers)
+            cells = self._kept_cells(raw, gate)
             if not keep_input:
                 ours = events if is_ours else copy_of(events)
-                kept = self._deferrals.add(DeferredEvents(ours, self.mask, cells, gate.grid), count)
+                kept = self._deferrals.add(DeferredEvents(ours, self.mask, cells, self._grid), count)
             else:
-                indices, evidence = kept_indices(events, self.mask, cells, gate.grid)
+                indices, evidence = kept_indices(events, self.mask, cells, self._grid)
                 kept = gather(events, indices, evidence)
-            if gate.grid.side != self._natural_side:
-                cells = None  # EMCC needs cells of its own size
         everything = accepted = self._is_streaming = None
         if keep_input:
             everything, accepted = copy_of(events), np.zeros(count, bool)
             accepted[indices] = True
         return Window(start_us, end_us, kept, count, everything, accepted, flow, cells)
+
+    def _use_mask(self, params: SpefParams) -> None:
+        self.mask = PixelMask(*self._size, params)
+        allowed = np.ones(self._size[::-1], bool) if self.mask.allowed is None else self.mask.allowed
+        self._blocks = blocks_over(self._grid, allowed)
+
+    def _kept_cells(self, raw: RawWindow, gate: BackgroundGate) -> np.ndarray:
+        """A moving camera has no background: the movers decide then."""
+        self.catch_up()
+        (numbers, records), seconds = self._tally.take(), (raw.t_end_us - raw.t_start_us) / 1e6
+        if raw.movers is not None:
+            kept = mover_cells(numbers, records, raw.movers, self._grid)
+        else:
+            if self._has_paused:
+                gate.start_counting(self._blocks)
+            kept = gate.decide(numbers, records, seconds)
+        self._unwatched, self._has_paused = (numbers, records, kept, seconds), raw.movers is not None
+        return kept
 
     def _chosen_events(self, raw: RawWindow, gate: RankGate | None) -> np.ndarray:
         events, eligible = raw.events, None

@@ -1,33 +1,53 @@
-"""Which way each cell's edge is heading: the cheapest flow there is, a Reichardt correlator.
+"""Which way each cell's edges are heading: the cheapest flow there is, a Reichardt correlator.
 
-An edge leaves a trace of its own polarity behind it. Summed over an object that travels, these directions
-agree. Over foliage, water, flicker and noise they cancel, in space or within a second.
+An edge leaves a trace of its own polarity behind it. Summed over an object, these directions agree. Over
+foliage, flicker and noise they cancel.
 """
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
-from spef_emcc_ros.core.jit.compiling import inner
-from spef_emcc_ros.core.windows.cells import Grid, halves_by_polarity, number_of
+from spef_emcc_ros.core.jit.compiling import inner, kernel
+from spef_emcc_ros.core.windows.cells import Grid, count_by_polarity
 
-TRACE_S = 0.09
+_TRACE_S = 0.09
+
+
+class Drift:
+    def __init__(self, grid: Grid) -> None:
+        self._trace = np.zeros((2 * grid.rows, 2 * grid.columns), np.float32)  # by quarter of a cell
+
+    def measure(self, cells: np.ndarray) -> None:
+        """Set the drift of the `POOLED` cells' new pixels."""
+        _measure(cells, self._trace)
+
+    def fade(self, seconds: float) -> None:
+        self._trace *= math.exp(-seconds / _TRACE_S)
+        self._trace += 1e-9  # subnormal numbers are slow
+
+
+@kernel
+def _measure(cells: np.ndarray, trace: np.ndarray) -> None:
+    for cell in cells:
+        right = down = most = np.float32(0)
+        for quarter in range(4 * (cell.new_pixels != 0)):
+            y, x = np.uint32(2 * cell.row + (quarter >> 1)), np.uint32(2 * cell.column + (quarter & 1))
+            change = _change(cell.new_pixels, quarter)
+            before, after = trace[y, np.uint32(x - 1)], trace[y, np.uint32(x + 1)]
+            above, below = trace[np.uint32(y - 1), x], trace[np.uint32(y + 1), x]
+            right, down = right + change * (before - after), down + change * (above - below)
+            most += abs(change) * (abs(before) + abs(after) + abs(above) + abs(below))
+        cell.drift_x, cell.drift_y, cell.drift_most = right, down, most / 2
+    for cell in cells:
+        for quarter in range(4 * (cell.new_pixels != 0)):
+            y, x = np.uint32(2 * cell.row + (quarter >> 1)), np.uint32(2 * cell.column + (quarter & 1))
+            trace[y, x] += _change(cell.new_pixels, quarter)
 
 
 @inner
-def measure_drift(cells: np.ndarray, trace: np.ndarray, grid: Grid, fading: float) -> None:
-    """Set each cell's drift to the right, that downwards, and the most that they could have been."""
-    changes, scale = np.empty(len(cells), np.float32), np.float32(0.5 / (grid.side * grid.side))
-    for i in range(len(cells)):
-        cell, number = cells[i], number_of(cells[i], grid)
-        off, on = halves_by_polarity(cell.record)
-        change = changes[i] = np.float32(on - off) * scale
-        left, right = trace[np.uint32(number - 1)], trace[np.uint32(number + 1)]
-        above, below = trace[np.uint32(number - grid.columns)], trace[np.uint32(number + grid.columns)]
-        cell.drift_x, cell.drift_y = change * (left - right), change * (above - below)
-        cell.drift_most = abs(change) * (abs(left) + abs(right) + abs(above) + abs(below)) * np.float32(0.5)
-    if fading < 1:
-        for i in range(len(trace)):
-            trace[i] = trace[i] * np.float32(fading) + np.float32(1e-9)  # subnormal numbers are slow
-    for i in range(len(cells)):
-        trace[number_of(cells[i], grid)] += changes[i]
+def _change(pixels: np.uint32, quarter: int) -> np.float32:
+    off, on = count_by_polarity(pixels & 0x330033 << 8 * (quarter >> 1) + 2 * (quarter & 1))
+    return np.float32(on - off)

@@ -1,4 +1,4 @@
-"""One tracked object: where it is, how it moves, and how much has been seen of it."""
+"""One tracked object: its centre and size in Kalman filters, and the extent that it remembers."""
 
 from __future__ import annotations
 
@@ -7,60 +7,50 @@ from typing import Any
 
 import numpy as np
 
-from spef_emcc_ros.core.clusters import DRIFT, EDGES
+from spef_emcc_ros.core.clusters import EDGES, area_of, floats, length_of
 from spef_emcc_ros.core.flow import flow_at
 from spef_emcc_ros.core.jit.compiling import inner
+from spef_emcc_ros.core.tracking import kalman
 from spef_emcc_ros.core.windows.beat import BEAT_S
+from spef_emcc_ros.core.windows.cells import CELL_PX
 
 TRACK = np.dtype(
     [
-        *((name, np.float64) for name in EDGES),  # remember the whole object while only parts of it fire
-        *((f"seen_{name}", np.float64) for name in EDGES),  # its last cluster's, moved along
-        *((name, np.float64) for name in ("vx", "vy")),  # px/s, against the scene
-        *((name, np.float64) for name in ("steady_x", "steady_y", "steady_vx", "steady_vy")),  # for consumers
-        *((name, np.float64) for name in ("scene_vx", "scene_vy")),  # the scene's own, in the image
-        *((name, np.float64) for name in ("travel_x", "travel_y")),  # since its birth
-        ("jitter", np.float64),  # the sum of its surprises, some of which add up to travel by chance
-        ("arrival", np.float64),  # travel that was beyond doubt, and so counts for good
-        ("longest", np.float64),
-        *((name, np.float64) for name in DRIFT),  # fading sums
-        *((name, np.float64) for name in ("pixels", "contrast", "flicker")),  # running means
-        ("strength", np.float64),  # of its last cluster
-        ("confidence", np.float64),  # a fading sum of its clusters' odds
-        ("odds", np.float64),  # with which it is published in this window; -1 if it is not
-        ("stir_pace", np.float64),  # how fast the stir map should learn its place; -1: as anywhere
-        ("age_s", np.float64),
-        ("missed_s", np.float64),
-        ("hits", np.int64),
-        ("touching_s", np.float64),
-        ("id", np.int64),  # 0 until it is believed
+        *floats(*EDGES),  # the whole object, even while only parts of it fire
+        *floats(*(f"seen_{name}" for name in EDGES)),  # its last cluster, moved along
+        *((name, kalman.FILTER) for name in ("x", "y", "log_size")),  # rates are against the scene
+        *floats("scene_vx", "scene_vy"),  # the scene's own, in the image
+        *floats("mean_vx", "mean_vy"),  # over a stride
+        *floats("travel_x", "travel_y"),  # a fading sum
+        *floats("jitter"),  # the sum of its surprises, some of which add up to travel by chance
+        *floats("longest", "age_s", "missed_s", "alone_s", "silent_s"),
+        # For `confirmation`:
+        *floats("evidence", "last_evidence", "pixels", "contrast", "flicker", "consistency"),
+        *floats("drift_x", "drift_y", "drift_out", "drift_most"),
+        *floats("odds", "protection"),
+        *((name, np.int64) for name in ("hits", "is_shared", "has_arrived", "doubt")),
+        ("id", np.int64),  # 0 until it is confirmed
     ]
 )
 
-CONFIDENCE_S = 0.08
-_COASTING_S = 0.17  # a lost object has more likely stopped than flown on
-_DRIFT_MEMORY_S = 0.8
-# Gains, for a step of BEAT_S.
-_VELOCITY_GAIN, _PIXELS_GAIN, _KIND_GAIN = 0.4, 0.2, 0.3
-_FLICKER_SHARE = 0.3
-_STEADY_S = 0.35
-_SHRINK_GAIN, _FILL_SHRINK_GAIN = 0.22, 4.8  # a box that is well filled shows its whole object
-_SHARED_SHRINK, _SHARED_VELOCITY = 0.36, 0.6  # where another object hides a part
-_SEEN_WEIGHT = 0.75  # of the step from the last cluster, against that from the remembered box
-_LONE_EDGE_WEIGHT = 0.4  # of the one free edge of an object at the image's border
-_CHANCE_TRAVEL = 0.155  # of the jitter
-_ARRIVAL_CELLS = 4
+_EDGE_NOISE_PX, _EDGE_NOISE_SHARE = 0.7, 0.025  # of a measured edge; the share is of the box's side
+_SHARED_NOISE = 4.0  # times the variance, where another object hides a part
+_COASTING_S = 0.16  # a lost object has more likely stopped than flown on
+_STRIDE_S = 0.3
+_FIRST_SPEED_PER_S = 8.0  # lengths a second, on top of `first_speed_px_s`
 
 
 @inner
-def predict(track: Any, seconds: float, flow: np.ndarray, width: int, height: int) -> None:
-    if track.missed_s > 0:
+def predict(track: Any, seconds: float, flow: np.ndarray, width: int, height: int, c: Any) -> None:
+    """Move the track on by `seconds`, in which the scene moved by `flow`."""
+    x, y, size = track.x, track.y, track.log_size
+    if track.missed_s > BEAT_S / 2:
         coasting = math.exp(-seconds / _COASTING_S)
-        track.vx, track.vy = track.vx * coasting, track.vy * coasting
-    x, y = (track.left + track.right - width) / 2 / width, (track.top + track.bottom - height) / 2 / width
-    scene_x, scene_y = flow_at(flow, min(max(x, -1.0), 1.0), min(max(y, -1.0), 1.0))
+        x.rate, y.rate, size.rate = x.rate * coasting, y.rate * coasting, size.rate * coasting
+    across, down = (x.value - width / 2) / width, (y.value - height / 2) / width
+    scene_x, scene_y = flow_at(flow, min(max(across, -1.0), 1.0), min(max(down, -1.0), 1.0))
     track.scene_vx, track.scene_vy = scene_x * width / seconds, scene_y * width / seconds
-    dx, dy = (track.vx + track.scene_vx) * seconds, (track.vy + track.scene_vy) * seconds
+    dx, dy = (x.rate + track.scene_vx) * seconds, (y.rate + track.scene_vy) * seconds
     track.left, track.right, track.top, track.bottom = (
         track.left + dx,
         track.right + dx,
@@ -69,132 +59,151 @@ def predict(track: Any, seconds: float, flow: np.ndarray, width: int, height: in
     )
     track.seen_left, track.seen_right = track.seen_left + dx, track.seen_right + dx
     track.seen_top, track.seen_bottom = track.seen_top + dy, track.seen_bottom + dy
-    track.steady_x += scene_x * width
-    track.steady_y += scene_y * width
-    track.confidence *= math.exp(-seconds / CONFIDENCE_S)
+    x.value, y.value = x.value + scene_x * width, y.value + scene_y * width
+    noise = (
+        c.agility_px_s**2
+        + c.agility_lengths**2 * area_of(track)
+        + c.agility_speeds**2 * (x.rate**2 + y.rate**2)
+    )
+    kalman.advance(x, seconds, noise)
+    kalman.advance(y, seconds, noise)
+    kalman.advance(size, seconds, c.agility_growth**2 * (1 + size.rate**2))
+    size.rate += min(max(size.rate, 0.0) * seconds, 0.5) * size.rate  # the time to contact runs down
     track.age_s += seconds
     track.missed_s += seconds
-    track.odds = -1
 
 
 @inner
-def correct(track: Any, cluster: Any, width: int, height: int) -> None:
-    """A track without hits is a new one."""
-    seconds = track.missed_s
-    if track.hits == 0:
-        track.left, track.top, track.right, track.bottom = (
-            cluster.left,
-            cluster.top,
-            cluster.right,
-            cluster.bottom,
-        )
-        track.steady_x, track.steady_y = (
-            (cluster.left + cluster.right) / 2,
-            (cluster.top + cluster.bottom) / 2,
-        )
-        track.pixels, track.contrast, track.flicker = cluster.pixels, cluster.contrast, cluster.flicker
-    else:
-        _move(track, cluster, seconds, width, height)
-        # A scrap says little of its kind. A lamp's unison does not show in every window.
-        gain = _gain(_KIND_GAIN, seconds) * min(cluster.pixels / track.pixels, 1.0)
-        track.contrast += gain * (cluster.contrast - track.contrast)
-        track.flicker = max(
-            cluster.flicker, track.flicker + gain * _FLICKER_SHARE * (cluster.flicker - track.flicker)
-        )
-        track.pixels += _gain(_PIXELS_GAIN, seconds) * (cluster.pixels - track.pixels)
+def begin(track: Any, cluster: Any, c: Any) -> None:
+    """Start a blank track at a cluster."""
+    track.left, track.top, track.right, track.bottom = (
+        cluster.left,
+        cluster.top,
+        cluster.right,
+        cluster.bottom,
+    )
+    length = length_of(cluster)
+    deviation, speed = (
+        math.hypot(_EDGE_NOISE_PX, 0.1 * length),
+        c.first_speed_px_s + _FIRST_SPEED_PER_S * length,
+    )
+    kalman.start(track.x, (cluster.left + cluster.right) / 2, deviation, speed)
+    kalman.start(track.y, (cluster.top + cluster.bottom) / 2, deviation, speed)
+    kalman.start(track.log_size, math.log(area_of(cluster)) / 2, 1.0, 1.0)
+    _remember(track, cluster)
+
+
+@inner
+def correct(track: Any, cluster: Any, seconds: float, width: int, height: int, c: Any) -> None:
+    """Bring the track to a cluster of a window `seconds` long."""
+    x, y, missed_s = track.x, track.y, track.missed_s
+    # Older pixels trail behind. A long window's box is all that was swept, and a short one's is that of now.
+    lag_s = c.smear * cluster.age_s + seconds * max(1 - seconds / BEAT_S, 0.0)
+    cluster.left, cluster.right = _without_smear(
+        cluster.left, cluster.right, (x.rate + track.scene_vx) * lag_s
+    )
+    cluster.top, cluster.bottom = _without_smear(
+        cluster.top, cluster.bottom, (y.rate + track.scene_vy) * lag_s
+    )
+    dx = _agreed(cluster.left - track.seen_left, cluster.right - track.seen_right)
+    dy = _agreed(cluster.top - track.seen_top, cluster.bottom - track.seen_bottom)
+    fading = math.exp(-missed_s / c.travel_memory_s)
+    track.travel_x = track.travel_x * fading + x.rate * missed_s + dx
+    track.travel_y = track.travel_y * fading + y.rate * missed_s + dy
+    track.jitter = track.jitter * fading + math.hypot(dx, dy) * min(seconds / BEAT_S, 1.0)
+    # A pixel is in several windows' clusters, which therefore count as fewer.
+    noise = (_SHARED_NOISE if cluster.is_shared else 1.0) * (1 + 2 * cluster.age_s / seconds)
+    x_noise = _edge_variance(track.right - track.left, cluster.right - cluster.left, c)
+    y_noise = _edge_variance(track.bottom - track.top, cluster.bottom - cluster.top, c)
+    kalman.observe(x, (cluster.left + cluster.right) / 2, noise * x_noise)
+    kalman.observe(y, (cluster.top + cluster.bottom) / 2, noise * y_noise)
+    log_size = math.log(area_of(cluster)) / 2
+    is_cut = min(cluster.left, cluster.top, width - cluster.right, height - cluster.bottom) < 1
+    size_noise = _EDGE_NOISE_PX**2 / area_of(cluster) + (log_size - track.log_size.value) ** 2
+    kalman.observe(track.log_size, log_size, 1.0 if is_cut else size_noise * max(BEAT_S / seconds, 1.0))
+    # A box that is well filled shows its whole object, and is followed at once.
+    trust, newness = c.trust_in_fill * (cluster.pixels / area_of(cluster)) ** 2, 1 / (track.hits + 1)
+    shrink = max(
+        gain_in(missed_s, (c.shrink + trust) * (c.shared_shrink if cluster.is_shared else 1.0)), newness
+    )
+    grow = max(gain_in(missed_s, c.grow + trust), newness)
+    track.left, track.right = _follow(
+        track.left, track.right, cluster.left, cluster.right, shrink, grow, width
+    )
+    track.top, track.bottom = _follow(
+        track.top, track.bottom, cluster.top, cluster.bottom, shrink, grow, height
+    )
+    averaging = max(1 - math.exp(-missed_s / _STRIDE_S), newness)
+    track.mean_vx += averaging * (x.rate - track.mean_vx)
+    track.mean_vy += averaging * (y.rate - track.mean_vy)
+    track.alone_s += missed_s * (1 - cluster.has_neighbour)
+    _remember(track, cluster)
+
+
+@inner
+def pixel_lifetime(track: Any, cluster: Any, seconds: float, c: Any) -> float:
+    """How long a cluster's pixels stay in the pool.
+
+    That is a beat; less if new ones fill its box sooner, and more if it takes longer to move a pixel.
+    """
+    new_pixels = cluster.pixels * cluster.new_evidence / cluster.evidence
+    side = min(cluster.right - cluster.left, cluster.bottom - cluster.top) + CELL_PX
+    filled_s = c.life_fill * side * side * seconds / (new_pixels + 1)
+    speed = math.hypot(track.x.rate + track.scene_vx, track.y.rate + track.scene_vy) + 1e-3
+    speed += track.log_size.rate * length_of(track) / 2 * is_approaching(track)
+    moved_s = min(c.life_px / speed, c.longest_life_s, track.age_s / 2)
+    return max(min(filled_s, BEAT_S), moved_s * (filled_s > BEAT_S))
+
+
+@inner
+def is_approaching(track: Any) -> bool:
+    """Whether its box grows beyond doubt."""
+    return track.log_size.rate > 2 * math.sqrt(track.log_size.rate_variance)
+
+
+@inner
+def gain_in(seconds: float, each_beat: float) -> float:
+    """The gain of a running mean for a step of `seconds`."""
+    return 1 - (1 - min(each_beat, 1.0)) ** (seconds / BEAT_S)
+
+
+@inner
+def _remember(track: Any, cluster: Any) -> None:
     track.seen_left, track.seen_top = cluster.left, cluster.top
     track.seen_right, track.seen_bottom = cluster.right, cluster.bottom
-    fading = math.exp(-seconds / _DRIFT_MEMORY_S)
-    track.drift_x, track.drift_y = (
-        track.drift_x * fading + cluster.drift_x,
-        track.drift_y * fading + cluster.drift_y,
-    )
-    track.drift_most = track.drift_most * fading + cluster.drift_most
-    track.longest = max(track.longest, max(cluster.right - cluster.left, cluster.bottom - cluster.top))
-    track.touching_s = track.touching_s + seconds if cluster.is_shared else 0.0
-    track.strength, track.missed_s = cluster.strength, 0
-    track.hits += 1
+    track.longest, track.is_shared = max(track.longest, length_of(cluster)), cluster.is_shared
+    track.hits, track.missed_s = track.hits + 1, 0
 
 
 @inner
-def sure_travel(track: Any, trust: float, side: int) -> float:
-    """In pixels. An object that has come a long way keeps that credit while it hovers or turns back."""
-    travel = max(math.hypot(track.travel_x, track.travel_y) - _CHANCE_TRAVEL * track.jitter, 0.0)
-    if travel * trust > track.longest + _ARRIVAL_CELLS * side:
-        track.arrival = max(track.arrival, travel)
-    return max(travel, track.arrival)
+def _without_smear(low: float, high: float, smear: float) -> tuple[float, float]:
+    half = (high - low) / 2
+    return low + min(max(smear, 0.0), half), high - min(max(-smear, 0.0), half)
 
 
 @inner
-def _move(track: Any, cluster: Any, seconds: float, width: int, height: int) -> None:
-    fill = cluster.pixels / ((cluster.right - cluster.left) * (cluster.bottom - cluster.top))
-    shrink = _gain(min(_SHRINK_GAIN + _FILL_SHRINK_GAIN * fill * fill, 1.0), seconds)
-    gain = max(_gain(_VELOCITY_GAIN, seconds), 1 / track.hits) / seconds
-    if cluster.is_shared:
-        shrink, gain = shrink * _SHARED_SHRINK, gain * _SHARED_VELOCITY
-    track.left, track.right, dx = _follow(
-        (track.left, track.right),
-        (track.seen_left, track.seen_right),
-        (cluster.left, cluster.right),
-        width,
-        shrink,
+def _edge_variance(known_side: float, seen_side: float, c: Any) -> float:
+    """A change of shape makes the centre uncertain."""
+    return (
+        _EDGE_NOISE_PX**2
+        + (_EDGE_NOISE_SHARE * known_side) ** 2
+        + (c.shape_noise * (seen_side - known_side)) ** 2
     )
-    track.top, track.bottom, dy = _follow(
-        (track.top, track.bottom),
-        (track.seen_top, track.seen_bottom),
-        (cluster.top, cluster.bottom),
-        height,
-        shrink,
-    )
-    track.travel_x += track.vx * seconds + dx
-    track.travel_y += track.vy * seconds + dy
-    track.jitter += math.hypot(dx, dy) * min(seconds / BEAT_S, 1.0)
-    track.vx += gain * dx
-    track.vy += gain * dy
-    _steady(track, seconds, width, height)
-
-
-@inner
-def _steady(track: Any, seconds: float, width: int, height: int) -> None:
-    """A line through the box's recent centres. It is slower than `vx` and `vy`, and far less noisy."""
-    x, y = (track.left + track.right) / 2, (track.top + track.bottom) / 2
-    if (
-        min(track.left, track.top, width - track.right, height - track.bottom) <= 1
-    ):  # the centre is out of sight
-        track.steady_x, track.steady_y, track.steady_vx, track.steady_vy = x, y, track.vx, track.vy
-        return
-    points = min(track.hits + 1.0, max(_STEADY_S / seconds, 2.0))
-    position_gain, velocity_gain = (
-        (4 * points - 2) / (points * (points + 1)),
-        6 / (points * (points + 1)) / seconds,
-    )
-    dx, dy = x - track.steady_x - track.steady_vx * seconds, y - track.steady_y - track.steady_vy * seconds
-    track.steady_x, track.steady_y = x - (1 - position_gain) * dx, y - (1 - position_gain) * dy
-    track.steady_vx += velocity_gain * dx
-    track.steady_vy += velocity_gain * dy
 
 
 @inner
 def _follow(
-    known: tuple[float, float], seen: tuple[float, float], now: tuple[float, float], limit: int, shrink: float
-) -> tuple[float, float, float]:
-    """Along one axis: the new edges, and how much further the object went than predicted."""
-    near_is_cut, far_is_cut = now[0] <= 1, now[1] >= limit - 1
-    step = _agreed(now[0] - seen[0], now[1] - seen[1])
-    if near_is_cut != far_is_cut:
-        step = _LONE_EDGE_WEIGHT * (now[1] - seen[1] if near_is_cut else now[0] - seen[0])
-    shift = _agreed(now[0] - known[0], now[1] - known[1])
-    near, far = known[0] + shift, known[1] + shift
-    near, far = min(now[0], near + shrink * (now[0] - near)), max(now[1], far + shrink * (now[1] - far))
-    return max(near, 0.0), min(far, float(limit)), _SEEN_WEIGHT * step + (1 - _SEEN_WEIGHT) * shift
+    low: float, high: float, seen_low: float, seen_high: float, shrink: float, grow: float, limit: int
+) -> tuple[float, float]:
+    """The new edges along one axis. They shrink slowly, so that parts which pause stay in the box."""
+    shift = _agreed(seen_low - low, seen_high - high)
+    low, high = low + shift, high + shift
+    low += (shrink if seen_low > low else grow) * (seen_low - low)
+    high += (shrink if seen_high < high else grow) * (seen_high - high)
+    return min(max(low, 0.0), limit - 1.0), max(min(high, float(limit)), 1.0)
 
 
 @inner
-def _agreed(near_step: float, far_step: float) -> float:
+def _agreed(low_step: float, high_step: float) -> float:
     """Only what two opposite edges agree on is motion; the rest is a change of shape."""
-    return max(min(near_step, far_step), min(max(near_step, far_step), 0.0))
-
-
-@inner
-def _gain(each_beat: float, seconds: float) -> float:
-    return 1 - (1 - each_beat) ** (seconds / BEAT_S)
+    return max(min(low_step, high_step), min(max(low_step, high_step), 0.0))

@@ -1,4 +1,7 @@
-"""Paces the upkeep of maps by the sensor's clock, so that short windows neither pay for it nor change it."""
+"""The beat: a thirtieth of a second of the sensor's clock, whatever the length of a window.
+
+Maps are kept up once a beat, so that short windows neither pay for them nor change them.
+"""
 
 from __future__ import annotations
 
@@ -8,12 +11,12 @@ _LEAST_S = 0.8 * BEAT_S
 
 class Beat:
     def __init__(self) -> None:
-        self._seconds = 0.0
+        self.seconds = 0.0  # since the last one
 
     def after(self, seconds: float) -> float:
         """The time since the last beat if one is due after a window this long, else 0."""
-        self._seconds += seconds
-        if self._seconds < _LEAST_S:
+        self.seconds += seconds
+        if self.seconds < _LEAST_S:
             return 0.0
-        elapsed, self._seconds = self._seconds, 0.0
+        elapsed, self.seconds = self.seconds, 0.0
         return elapsed

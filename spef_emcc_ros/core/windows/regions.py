@@ -34,7 +34,7 @@ def new_flags(count: int) -> np.ndarray:
     return np.zeros((count + 63) // 64 * 64, np.uint8)
 
 
-@inner
+@kernel
 def flagged_indices(flags: np.ndarray) -> np.ndarray:
     """The places of the ones. Packed into bits first, they cost no unpredictable branch each."""
     eights, packed = flags.view(np.uint64), np.empty(len(flags) // 8, np.uint8)

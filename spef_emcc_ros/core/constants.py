@@ -1,0 +1,105 @@
+"""The fitted constants of our method, in one table. Gains are for a step of one beat.
+
+Users set parameters (`params.py`), and never these. `test/yardstick` searches them, and switches each rule
+off to show what it earns: for that, kernels get them as an argument.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Constant(NamedTuple):
+    value: float
+    off: float | None  # the value that switches its rule off, if there is one
+    reason: str
+
+
+TABLE = {
+    # SPEF
+    "noise_tolerance": Constant(1.3, 1, "times its estimate, the noise is still no evidence"),
+    "long_span_caution": Constant(
+        1.2, 100, "times the significance, over three beats: they hold an object's trail too"
+    ),
+    "past_weight": Constant(0.3, 0, "of the last two beats in a cell's density"),
+    "own_cell_weight": Constant(
+        16, 0, "of a cell against those around, so that noise beside an edge gains little"
+    ),
+    "mover_ratio": Constant(6, None, "the density over the noise that a mover's score of 1 stands for"),
+    "sudden_pixels": Constant(3, 100, "of a cell, beyond the scene's: a mover that the fit has not seen yet"),
+    # The pool
+    "life_px": Constant(1.8, 0, "a slow object's pixels stay until it has moved this far"),
+    "longest_life_s": Constant(0.09, None, "or for this long"),
+    "life_fill": Constant(1.3, 100, "of its width squared: a dense one's go once as many new ones have come"),
+    "smear": Constant(2.2, 0, "times its pixels' mean age, an object's trailing edge lags"),
+    # Terms of the log of the reach, in pixels
+    "link_base": Constant(-0.4, None, "for two specks"),
+    "link_small_length": Constant(0.52, None, "power of the smaller part's length"),
+    "link_large_length": Constant(0.82, None, "power of the larger one's"),
+    "link_pixels": Constant(0.32, None, "power of their pixels: with the lengths, about the mean free path"),
+    "link_nested": Constant(1.2, 0, "one box lies inside the other"),
+    "link_aligned": Constant(0.51, 0, "power of the share of the joint box that theirs fill"),
+    "link_upright": Constant(
+        0.43, 0, "an object's parts lie above each other, and objects beside each other"
+    ),
+    "link_opposite": Constant(1.2, 0, "a leading and a trailing edge cancel"),
+    "link_one_sided": Constant(1.4, 0, "a part with one polarity is not a whole object"),
+    "link_whole": Constant(6.5, 0, "both are dense and balanced"),
+    "link_same_track": Constant(1.9, 0, "one track claims both"),
+    "link_one_track": Constant(0.97, 0, "a track claims one of them"),
+    "link_two_tracks": Constant(0.13, 0, "two tracks that have been seen apart claim them"),
+    "link_two_speeds": Constant(1.6, 0, "and those move differently"),
+    "link_moving": Constant(0.63, 0, "the camera moves, and the motion stage finds an object in patches"),
+    "same_speed_px_s": Constant(20, None, "a smaller difference may be chance"),
+    "solitude_s": Constant(0.68, None, "alone for so long, a track is an object of its own"),
+    "claim_margin_px": Constant(2, None, "around a predicted box"),
+    "faint_tail": Constant(0.17, 0, "of a box's mean profile: a fainter tail is a shadow or a trail"),
+    # Tracks
+    "agility_px_s": Constant(6.4, None, "the change of velocity in a second, of anything"),
+    "agility_lengths": Constant(0.48, 0, "and in its lengths a second"),
+    "agility_speeds": Constant(1.2, 0, "and in its speeds"),
+    "agility_growth": Constant(0.49, None, "the change of its size's relative growth in a second, in 1/s"),
+    "first_speed_px_s": Constant(200, None, "the deviation of a new track's velocity"),
+    "shape_noise": Constant(3.1, 0, "of a change of size, as the deviation of the centre"),
+    "grow": Constant(0.26, 1, "gain of an edge that moves outwards"),
+    "shrink": Constant(0.053, 1, "and inwards: parts that pause stay in the box"),
+    "trust_in_fill": Constant(5, 0, "added to both, for the square of the box's fill"),
+    "shared_shrink": Constant(0.38, 1, "times the shrinking, where another object hides a part"),
+    "tentative_s": Constant(0.043, None, "an unconfirmed track outlasts a miss this long"),
+    # Confirmation
+    "prior_odds": Constant(3.7, None, "with ample evidence and a contrast of 1"),
+    "staying_share": Constant(0.32, 1, "of the least odds, once confirmed"),
+    "evidence_memory_s": Constant(0.092, None, "time constant of the sum"),
+    "least_signs": Constant(0.02, 0, "of a cluster that shows nothing yet, against the contrast"),
+    "drift_weight": Constant(0.29, 0, "against the contrast"),
+    "compact_weight": Constant(1.1, 0, "likewise"),
+    "travel_weight": Constant(0.037, 0, "likewise, for each unit"),
+    "travel_memory_s": Constant(1.0, 1000, "so that a chance step does not count for ever"),
+    "travel_unit_px": Constant(1.1, None, "the unit of travel is this"),
+    "travel_unit_share": Constant(0.16, None, "plus this share of the length"),
+    "chance_travel": Constant(0.2, 0, "of a track's jitter adds up to travel"),
+    "consistency_gain": Constant(0.22, None, "of the mean overlap of prediction and measurement"),
+    "consistency_weight": Constant(1.7, 0, "nats for an overlap of 1"),
+    "density_weight": Constant(0.45, 0, "power of the density over the noise"),
+    "clutter_weight": Constant(25, 0, "of the clutter around, against a cluster's own density"),
+    "false_alarm_weight": Constant(4.6, 0, "of the evidence that vanishes around, against a cluster's own"),
+    "overshadow_weight": Constant(0.2, 0, "of a stronger neighbour, whose shadow or trail it may be"),
+    "mover_signs": Constant(0.2, None, "in place of the signs, while the camera moves"),
+    "mover_caution": Constant(
+        4, 1, "times the evidence is needed then: a hot spot too moves against the scene"
+    ),
+    "mover_travel_weight": Constant(0.039, 0, "likewise, for each unit of travel"),
+    # The clutter map
+    "clutter_memory_s": Constant(1.8, None, "its time constant"),
+    "clutter_first_memory_s": Constant(1.6, None, "the same at the start"),
+    "clutter_margin": Constant(1.4, 0, "times its level, a cell is still clutter"),
+    "clutter_deviations": Constant(1, 0, "above the mean, lies that level"),
+    "clutter_forgetting": Constant(0.82, 0, "under a protecting track, relative to learning"),
+    "protection_level": Constant(0.022, 100, "the contrast that halves the learning"),
+    "lasting_weight": Constant(0.05, 0, "of the squared travel and of compactness, against that contrast"),
+    "border_protection": Constant(0.1, 1, "times the contrast, at the image's border"),
+}
+
+CONSTANTS = np.array([tuple(c.value for c in TABLE.values())], [(name, np.float64) for name in TABLE])

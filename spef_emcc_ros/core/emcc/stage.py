@@ -1,0 +1,99 @@
+"""EMCC as a stage: a window's kept events in, clusters for the tracker or plain boxes out."""
+
+from __future__ import annotations
+
+import importlib
+
+import numpy as np
+
+from spef_emcc_ros.core.boxes import Box
+from spef_emcc_ros.core.clusters import CLUSTER, PREDICTED, clusters_of
+from spef_emcc_ros.core.emcc.grouping import GapGrouping
+from spef_emcc_ros.core.emcc.paper_boxes import Clusterer, boxes_by_centres
+from spef_emcc_ros.core.emcc.paper_clusters import MortonClusterer
+from spef_emcc_ros.core.emcc.pool import Pool
+from spef_emcc_ros.core.events import Events
+from spef_emcc_ros.core.params import EmccParams
+from spef_emcc_ros.core.window import Window
+from spef_emcc_ros.core.windows.tally import cells_of, locate
+
+_NOTHING_PREDICTED, _NO_CLUSTERS = np.zeros(0, PREDICTED), np.zeros(0, CLUSTER)
+_MAX_LAMP_CONTRAST = 0.2  # a fast object too may end on one polarity, but it has edges of both
+# Loaded by name and only when chosen, because it needs libraries that the core must do without.
+_BASELINES_MODULE = "spef_emcc_ros.evaluation.baselines"
+
+
+class EmccStage:
+    """Before a tracker: `pool` each window, then get its `clusters`. Without one: get its `boxes`."""
+
+    def __init__(self, width: int, height: int, params: EmccParams) -> None:
+        self._size, self._params = (width, height), params
+        self._gaps = GapGrouping(width, height, params) if params.grouping == "gaps" else None
+        self._clusterer: Clusterer | None = None
+        if params.method != "emcc":
+            self._clusterer = importlib.import_module(_BASELINES_MODULE).BaselineClusterer(
+                width, height, params
+            )
+        elif self._gaps is None:
+            self._clusterer = MortonClusterer(width, height, params)
+        self.forget()
+
+    def forget(self) -> None:
+        self._pool, self._clusters = Pool(), _NO_CLUSTERS
+
+    def pool(self, window: Window) -> np.ndarray | None:
+        """The `POOLED` cells with this window's added. The paper's grouping has none."""
+        if self._gaps is None:
+            return None
+        kept = cells_of(window.events, self._gaps.grid) if window.cells is None else window.cells
+        seconds = (window.t_end_us - window.t_start_us) / 1e6
+        return self._pool.add(kept, window.t_start_us, seconds, self._clusters)
+
+    def clusters(self, window: Window, cells: np.ndarray | None, predicted: np.ndarray) -> np.ndarray:
+        """Every candidate, however weak, grouped with the help of the predicted boxes."""
+        if self._gaps is None or cells is None:
+            return clusters_of(self._paper_boxes(window.events), self._params.half_score_evidence)
+        labels = None if self._clusterer is None else self._baseline_labels(window.events, cells)
+        self._clusters = self._gaps.clusters(
+            cells, predicted, self._pool.polarity_bias, window.flow is not None, labels
+        )
+        return self._clusters
+
+    def boxes(self, window: Window) -> list[Box]:
+        """The boxes that this window gives by itself, the highest score first."""
+        params = self._params
+        if self._gaps is None:
+            boxes = self._paper_boxes(window.events)
+        else:
+            self.forget()
+            clusters = self.clusters(window, self.pool(window), _NOTHING_PREDICTED)
+            is_lamp = (clusters["flicker"] > params.max_flicker) & (clusters["contrast"] < _MAX_LAMP_CONTRAST)
+            rows = clusters[~is_lamp][["left", "top", "right", "bottom", "evidence"]].tolist()
+            boxes = [
+                Box(
+                    int(x),
+                    int(y),
+                    int(right - x),
+                    int(bottom - y),
+                    nats / (nats + params.half_score_evidence),
+                )
+                for x, y, right, bottom, nats in sorted(rows, key=lambda row: -row[-1])
+            ]
+        return [box for box in boxes if box.score >= params.min_score]
+
+    def _paper_boxes(self, events: Events) -> list[Box]:
+        assert self._clusterer is not None
+        return boxes_by_centres(events, self._clusterer, *self._size, self._params)
+
+    def _baseline_labels(self, events: Events, cells: np.ndarray) -> np.ndarray:
+        """A cell goes to the cluster of one of its events, and is dropped if all of them are noise."""
+        assert self._gaps is not None
+        assert self._clusterer is not None
+        grid = self._gaps.grid
+        by_cell = np.full(grid.size, -1)
+        if len(events) >= self._params.min_cluster_events:
+            labels, count = self._clusterer.label(events)
+            by_cell[locate(events, grid)[labels < count]] = labels[labels < count]
+        own = by_cell.reshape(grid.rows, grid.columns)[cells["row"], cells["column"]]
+        cells["share"][own < 0] = 0
+        return np.unique(own, return_inverse=True)[1]

@@ -1,0 +1,145 @@
+"""Which pixels have fired lately: in this beat, and in it and the two before.
+
+Each cell has four counts, a byte each in one word, so that one sum over 3x3 cells serves them all:
+OFF and ON pixels of the short span, then those of the long span.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spef_emcc_ros.core.jit.bits import count_bits
+from spef_emcc_ros.core.jit.compiling import index, inner, kernel
+from spef_emcc_ros.core.windows.blocks import BLOCKS_ACROSS, Blocks
+from spef_emcc_ros.core.windows.cells import CELL_PX, count_by_polarity, fired_pixels
+
+PAST_BEATS = 2
+_BLOCKS = BLOCKS_ACROSS**2
+_MAX_STEADY_PIXELS = 7  # of a cell; where half of them fire on and on, it is an object or a lamp
+_FLASHED_SHARE = 0.3  # of a row
+_CLIPPING_ROUNDS = 8
+
+
+class Activity(NamedTuple):
+    """Grids of pixels as in a record's low word, and what is counted from them."""
+
+    fired: np.ndarray  # in this beat
+    before: np.ndarray  # in the last beat
+    past: np.ndarray  # in the last two beats
+    both_ways: np.ndarray  # ON and OFF in the last beat
+    steady: np.ndarray  # hot or flickering, and so left out of the counts
+    counts: np.ndarray
+    block_of: np.ndarray  # as in `Blocks`
+    block_areas: np.ndarray  # in pixels
+    block_counts: np.ndarray
+
+
+def new_activity(blocks: Blocks) -> Activity:
+    fired, before, past, both_ways, steady, counts = np.zeros((6, len(blocks.of_cell)), np.uint32)
+    return Activity(fired, before, past, both_ways, steady, counts, *blocks, np.zeros((_BLOCKS, 4), np.int32))
+
+
+@inner
+def byte_of(counts: Any, which: int) -> np.int64:
+    return np.int64(counts) >> 8 * which & 0xFF
+
+
+@inner
+def counts_around(counts: np.ndarray, cell: int, columns: int) -> np.uint32:
+    """The sum over 3x3 cells, in which no byte exceeds 144."""
+    total = np.uint32(0)
+    for middle in (cell - columns, cell, cell + columns):
+        total = np.uint32(
+            total + counts[index(middle - 1)] + counts[index(middle)] + counts[index(middle + 1)]
+        )
+    return total
+
+
+@kernel
+def set_flashed_rows_aside(
+    numbers: np.ndarray, records: np.ndarray, columns: int, steady: np.ndarray
+) -> None:
+    """Mark as steady a row of pixels of which much fires, and far more than beside it: a readout's fault."""
+    first = 0
+    while first < len(numbers):
+        row_end, stop, counts = (numbers[first] // columns + 1) * columns, first, 0
+        while stop < len(numbers) and numbers[stop] < row_end:
+            stop += 1
+        if stop - first > _FLASHED_SHARE * columns:
+            for i in range(first, stop):
+                fired = fired_pixels(records[index(i)])
+                for row in range(CELL_PX):
+                    counts += count_bits(fired & 0xF << 4 * row) << 16 * row
+            total = (counts & 0xFFFF) + (counts >> 16 & 0xFFFF) + (counts >> 32 & 0xFFFF) + (counts >> 48)
+            for row in range(CELL_PX):
+                own = counts >> 16 * row & 0xFFFF
+                if own > max(_FLASHED_SHARE * CELL_PX * columns, total - own):
+                    for i in range(first, stop):
+                        steady[numbers[i]] |= 0xF000F << 4 * row
+        first = stop
+
+
+@inner
+def add_window(activity: Activity, numbers: np.ndarray, records: np.ndarray) -> None:
+    fired, _, past, _, steady, counts, block_of, _, block_counts = activity
+    for i in range(len(numbers)):
+        cell = numbers[i]
+        fired[cell] |= np.uint32(records[i])
+        now = _counts_of(fired[cell] & ~steady[cell], past[cell])
+        for which in range(4):
+            block_counts[block_of[cell], which] += byte_of(now, which) - byte_of(counts[cell], which)
+        counts[cell] = now
+
+
+@inner
+def view_level(activity: Activity, which: int) -> float:
+    """The share of the pixels that noise has fired, for one of the four counts.
+
+    It is the mean of the blocks, after clipping those that stand out. So it follows a flash at once.
+    """
+    counts, areas, level = activity.block_counts, activity.block_areas, 1.0
+    for _ in range(_CLIPPING_ROUNDS):
+        total, area = 0.0, 1e-9
+        for block in range(_BLOCKS):
+            expected = level * areas[block]
+            is_quiet = counts[block, which] <= 1.2 * expected + 2 * math.sqrt(expected) + 1.5
+            total, area = total + is_quiet * counts[block, which], area + is_quiet * areas[block]
+        if total / area == level:
+            break
+        level = total / area
+    return level
+
+
+@kernel
+def start_beat(plain_activity: tuple[np.ndarray, ...]) -> None:
+    """Move this beat into the past. A pixel is steady from firing both ways twice, until it rests."""
+    fired, before, past, both_ways, steady, counts, block_of, _, block_counts = plain_activity
+    for cell in range(len(fired)):
+        both = np.int64(fired[cell] & fired[cell] >> 16)
+        pixels = both & both_ways[cell] | steady[cell] & fired_pixels(fired[cell])
+        both_ways[cell], steady[cell] = (
+            both,
+            (pixels | pixels << 16) * (count_bits(pixels) <= _MAX_STEADY_PIXELS),
+        )
+    for cell in range(len(fired)):
+        past[cell] = (fired[cell] | before[cell]) & ~steady[cell]
+    for cell in range(len(fired)):
+        before[cell], fired[cell] = fired[cell], 0
+    for cell in range(len(fired)):
+        counts[cell] = _counts_of(np.uint32(0), past[cell])
+    for block in range(_BLOCKS):
+        for which in range(4):
+            block_counts[block, which] = 0
+    for cell in range(len(fired)):
+        if counts[cell]:
+            block_counts[block_of[cell], 2] += byte_of(counts[cell], 2)
+            block_counts[block_of[cell], 3] += byte_of(counts[cell], 3)
+
+
+@inner
+def _counts_of(fired: Any, past: Any) -> np.uint32:
+    (off, on), (long_off, long_on) = count_by_polarity(fired), count_by_polarity(fired | past)
+    return np.uint32(off | on << 8 | long_off << 16 | long_on << 24)

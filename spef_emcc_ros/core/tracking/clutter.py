@@ -1,0 +1,123 @@
+"""The clutter map: the mean and variance of what SPEF keeps at each place, outside of objects.
+
+SPEF knows the sensor's noise, but not what is an object. This map learns the rest (foliage, water, lamps)
+wherever no track protects the place. Its unit is the density over the noise.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from spef_emcc_ros.core.constants import CONSTANTS
+from spef_emcc_ros.core.jit.compiling import index, inner, kernel
+from spef_emcc_ros.core.tracking.drift import Drift
+from spef_emcc_ros.core.windows.beat import Beat
+from spef_emcc_ros.core.windows.cells import BORDER, CELL_PX, Grid, count_pixels
+
+_BLOCK_CELLS = 2
+_RIM = 2  # empty blocks around the map; also the distance at which a block's surroundings are sampled
+_MEAN, _SQUARES, _PEAK, _LEVEL, _AROUND = range(5)  # the layers; the peak is this beat's
+_MARGIN_PX = 3.0  # around a protected box
+_MOST_EVIDENCE = 20  # nats a pixel: the square of its density must fit single precision
+_PROTECTING_S = 0.1  # after a track's last hit
+
+
+class ClutterMap:
+    def __init__(self, grid: Grid) -> None:
+        shape = [length // _BLOCK_CELLS + 1 + 2 * _RIM for length in (grid.rows, grid.columns)]
+        self._layers, self._drift = np.zeros((5, *shape), np.float32), Drift(grid)
+        self._beat, self._age_s = Beat(), 0.0
+        self._due: tuple[np.ndarray, float] | None = None
+
+    def weigh(self, cells: np.ndarray) -> None:
+        """Set the share, the clutter and the drift of `POOLED` cells."""
+        self.catch_up()
+        _weigh(cells, self._layers)
+        self._drift.measure(cells)
+
+    def note(self, tracks: np.ndarray, seconds: float) -> None:
+        """End a window. The tracks must stay as they are until `catch_up`."""
+        if elapsed := self._beat.after(seconds):
+            self._due = tracks, elapsed
+
+    def catch_up(self) -> None:
+        """The upkeep at the end of a beat, for which no box should wait."""
+        if self._due is not None:
+            (tracks, seconds), self._due = self._due, None
+            _learn(self._layers, tracks, seconds, self._age_s, CONSTANTS)
+            self._drift.fade(seconds)
+            self._age_s += seconds
+
+
+@kernel
+def _weigh(cells: np.ndarray, layers: np.ndarray) -> None:
+    for cell in cells:
+        row, column = index(cell.row // _BLOCK_CELLS + _RIM), index(cell.column // _BLOCK_CELLS + _RIM)
+        density = math.exp(
+            min(cell.evidence / np.float32(count_pixels(cell.pixels)), np.float32(_MOST_EVIDENCE))
+        )
+        cell.share = max(1 - layers[_LEVEL, row, column] / density, 0.0)
+        cell.clutter = layers[_AROUND, row, column] / density
+        if cell.new_pixels:
+            layers[_PEAK, row, column] = max(layers[_PEAK, row, column], density)
+
+
+@kernel
+def _learn(
+    layers: np.ndarray, tracks: np.ndarray, seconds: float, age_s: float, constants: np.ndarray
+) -> None:
+    """Under a protecting track, a place is forgotten instead: a slow object wins back what it lost."""
+    c, (_, rows, columns) = constants[0], layers.shape
+    protection = np.zeros((rows, columns), np.float32)
+    for track in tracks:
+        if track.missed_s < _PROTECTING_S:
+            for row in range(
+                _block_at(track.top - _MARGIN_PX, rows), _block_at(track.bottom + _MARGIN_PX, rows) + 1
+            ):
+                for column in range(
+                    _block_at(track.left - _MARGIN_PX, columns),
+                    _block_at(track.right + _MARGIN_PX, columns) + 1,
+                ):
+                    protection[row, column] = max(protection[row, column], track.protection)
+    gain = np.float32(min(seconds / min(c.clutter_memory_s, age_s + c.clutter_first_memory_s), 1.0))
+    forgetting, margin, deviations = (
+        np.float32(c.clutter_forgetting),
+        np.float32(c.clutter_margin),
+        np.float32(c.clutter_deviations),
+    )
+    for row in range(rows):
+        for column in range(columns):
+            mean, squares, peak = (
+                layers[_MEAN, row, column],
+                layers[_SQUARES, row, column],
+                layers[_PEAK, row, column],
+            )
+            learned = gain * (np.float32(1) - protection[row, column])
+            kept = max(np.float32(1) - learned - gain * forgetting * protection[row, column], np.float32(0))
+            peak += np.float32(1e-6)  # subnormal numbers are slow
+            mean, squares = kept * mean + learned * peak, kept * squares + learned * peak * peak
+            layers[_MEAN, row, column], layers[_SQUARES, row, column], layers[_PEAK, row, column] = (
+                mean,
+                squares,
+                0,
+            )
+            deviation = np.sqrt(max(squares - mean * mean, np.float32(0)))
+            layers[_LEVEL, row, column] = margin * (mean + deviations * deviation)
+    means = layers[_MEAN]
+    for row in range(_RIM, rows - _RIM):
+        for column in range(_RIM, columns - _RIM):
+            total = np.float32(0)
+            for near in (index(row - _RIM), index(row), index(row + _RIM)):
+                total += (
+                    means[near, index(column - _RIM)]
+                    + means[near, index(column)]
+                    + means[near, index(column + _RIM)]
+                )
+            layers[_AROUND, index(row), index(column)] = total / np.float32(9)
+
+
+@inner
+def _block_at(pixel: float, count: int) -> int:
+    return int(min(max((pixel / CELL_PX + BORDER) / _BLOCK_CELLS + _RIM, 0.0), count - 1.0))

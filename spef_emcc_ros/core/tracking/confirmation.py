@@ -1,0 +1,144 @@
+"""The sequential test that confirms a track.
+
+    odds = evidence × signs of an object × consistency / clutter around
+
+Evidence says that something is there, and saturates: a tree has plenty. The signs say that it moves as
+one thing: its ON and OFF edges lie apart, they drift one way, it travels, or it is dense and compact.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+from spef_emcc_ros.core.clusters import length_of
+from spef_emcc_ros.core.jit.compiling import inner
+from spef_emcc_ros.core.tracking.track import gain_in
+from spef_emcc_ros.core.windows.beat import BEAT_S
+
+# Why a track is not published, and the parameter that decides it. `Track.doubt` indexes this, from 1.
+DOUBTS = (
+    ("it flickers as a lamp does", "emcc.max_flicker"),
+    ("too few pixels fire", "emcc.half_score_evidence"),
+    ("it has not moved as one object", "tracker.travel_weight"),
+    ("it lies in clutter, or beside a stronger object", "emcc.min_score"),
+)
+_SIGNS_GAIN = 0.2  # for a beat
+_DRIFT_MEMORY_S, _CHANCE_DRIFT = 0.5, 100.0
+_MAX_TRAVEL, _SURE_TRAVEL = 10.0, 3.0  # in units; a lamp counts once it has come this far
+_PADDING_PX = 2.0  # so that the overlap of two specks does not hang on one pixel
+_COMPACT_PX = 6.0  # added to the length: a few pixels are compact by chance
+_USUAL_EVIDENCE = 2.0  # nats, of a pixel
+
+
+class Standards(NamedTuple):
+    min_odds: float
+    half_score_evidence: float
+    max_flicker: float
+    travel_weight: float
+    min_hits: float
+    camera_moves: float
+
+
+@inner
+def gather_signs(track: Any, cluster: Any, seconds: float, c: Any) -> None:
+    """Add a cluster to the track's running means, before the track is corrected with it."""
+    elapsed, share_of_beat = track.missed_s, min(seconds / BEAT_S, 1.0)
+    if track.hits == 0:
+        track.pixels, track.contrast = cluster.pixels, cluster.contrast
+    else:
+        overlap = _overlap(track, cluster) * min(
+            max(seconds, BEAT_S) / elapsed, 1.0
+        )  # a miss overlaps nothing
+        track.consistency += gain_in(min(elapsed, 2 * BEAT_S), c.consistency_gain) * (
+            overlap - track.consistency
+        )
+    gain = gain_in(elapsed, _SIGNS_GAIN)
+    weight = gain * min(cluster.pixels / track.pixels, 1.0)  # a scrap says little
+    track.contrast += weight * (cluster.contrast - track.contrast)
+    # A lamp's unison does not show in every window.
+    track.flicker += (share_of_beat if cluster.flicker > track.flicker else weight / 3) * (
+        cluster.flicker - track.flicker
+    )
+    track.silent_s = 0.0 if cluster.new_evidence else track.silent_s + elapsed
+    track.pixels += gain * (cluster.pixels - track.pixels)
+    track.evidence = track.evidence * math.exp(-elapsed / c.evidence_memory_s) + cluster.new_evidence
+    track.last_evidence, fading = cluster.evidence, math.exp(-elapsed / _DRIFT_MEMORY_S)
+    track.drift_x, track.drift_y = (
+        track.drift_x * fading + cluster.drift_x,
+        track.drift_y * fading + cluster.drift_y,
+    )
+    track.drift_out = track.drift_out * fading + cluster.drift_out
+    track.drift_most = track.drift_most * fading + cluster.drift_most
+
+
+@inner
+def judge(
+    track: Any, cluster: Any, false_alarms: float, is_at_border: bool, standards: Standards, c: Any
+) -> None:
+    """Set the odds of a corrected track, its doubt, and how far it is protected from the clutter map.
+
+    `false_alarms` is the evidence of the tracks that vanish around there in a beat.
+    """
+    way = max(math.hypot(track.travel_x, track.travel_y) - c.chance_travel * track.jitter, 0.0)
+    units = min(way / (c.travel_unit_px + c.travel_unit_share * track.longest), _MAX_TRAVEL) * (
+        track.hits >= standards.min_hits
+    )
+    # An object that has come further than its own length keeps credit for that while it hovers.
+    track.has_arrived |= way * track.consistency > track.longest + _COMPACT_PX
+    travel = 2 * max(units, _SURE_TRAVEL * track.has_arrived) * track.consistency * standards.travel_weight
+    drift = (track.drift_x**2 + track.drift_y**2 + track.drift_out**2) / (
+        track.drift_most + _CHANCE_DRIFT
+    ) ** 2
+    compactness = (cluster.pixels / (length_of(cluster) + _COMPACT_PX) ** 2) ** 2
+    signs = (
+        c.least_signs
+        + track.contrast
+        + c.drift_weight * drift
+        + c.travel_weight * travel
+        + c.compact_weight * compactness
+    )
+    if (
+        standards.camera_moves
+    ):  # the motion stage has vouched for its pixels, and the scene's edges are among them
+        signs = c.mover_signs + c.mover_travel_weight * travel
+    caution = c.mover_caution if standards.camera_moves else 1.0
+    presence = track.evidence / (track.evidence + standards.half_score_evidence * caution)
+    clutter = (1 + c.clutter_weight * cluster.clutter) * math.sqrt(
+        1 + c.false_alarm_weight * false_alarms / cluster.evidence
+    )
+    doubt = (clutter * (1 + c.overshadow_weight * cluster.overshadowed)) ** 2
+    liveliness = c.consistency_weight * track.consistency + c.density_weight * (
+        cluster.evidence / cluster.pixels - _USUAL_EVIDENCE
+    )
+    track.odds = c.prior_odds * presence * signs * math.exp(liveliness) / doubt
+
+    # What stirs on the spot and runs off the image's edge is more likely scenery. What hovers is compact
+    # and balanced: unlike glare, no object gets brighter for ever. With one polarity, drift stands in for
+    # contrast.
+    sure_signs = (track.contrast + c.drift_weight * drift * (1 - cluster.balance)) * (
+        c.border_protection if is_at_border else 1.0
+    ) + c.lasting_weight * (travel**2 + compactness * cluster.balance)
+    track.protection = 1 - 1 / (1 + (sure_signs * math.sqrt(presence) / clutter / c.protection_level) ** 3)
+    if (
+        max(track.flicker, cluster.flicker) > standards.max_flicker
+        and max(units, _SURE_TRAVEL * track.has_arrived) < _SURE_TRAVEL
+    ):
+        track.doubt, track.protection = 1, 0
+    elif track.silent_s > BEAT_S / 2:  # the pool still holds it
+        track.doubt = 2
+    elif track.odds >= standards.min_odds * (c.staying_share if track.id else 1.0):
+        track.doubt = 0
+    else:  # the weakest of the three factors
+        shown = min(c.prior_odds * signs, 1.0)
+        track.doubt = 2 if presence < min(shown, 1 / doubt) else 3 if shown < 1 / doubt else 4
+
+
+@inner
+def _overlap(track: Any, cluster: Any) -> float:
+    """The intersection over the union of the predicted box and the measured one."""
+    w = max(min(track.right, cluster.right) - max(track.left, cluster.left) + _PADDING_PX, 0.0)
+    h = max(min(track.bottom, cluster.bottom) - max(track.top, cluster.top) + _PADDING_PX, 0.0)
+    own = (track.right - track.left + _PADDING_PX) * (track.bottom - track.top + _PADDING_PX)
+    seen = (cluster.right - cluster.left + _PADDING_PX) * (cluster.bottom - cluster.top + _PADDING_PX)
+    return w * h / (own + seen - w * h)
