@@ -30,11 +30,11 @@ def patch(rng, count, t):
 @given(
     scenes(),
     st.lists(st.integers(0, 2500), max_size=20),
-    st.sampled_from(["default", "tiny", "traffic", "moving"]),
+    st.sampled_from([1000, 33_333, 100_000]),
 )
-def test_packets_change_nothing_and_boxes_stay_on_the_sensor(scene, cuts, preset):
-    width, height, events = scene
-    whole, cut = (feed(Detector(width, height, load_preset(preset)), events, at) for at in ((), cuts))
+def test_packets_change_nothing_and_boxes_stay_on_the_sensor(scene, cuts, window_us):
+    (width, height, events), params = scene, DEFAULT.updated({"spef.window_us": window_us})
+    whole, cut = (feed(Detector(width, height, params), events, at) for at in ((), cuts))
     assert [(r.window.events, r.boxes) for r in whole] == [(r.window.events, r.boxes) for r in cut]
     for box in (box for result in whole for box in result.boxes):
         assert 0 <= box.x < box.x + box.w <= width
@@ -67,7 +67,7 @@ def test_an_object_is_found_when_noise_fires_a_pixel_in_four():
     t = np.arange(0, 333_330, 8)
     x, y = 100 + t // 5000 + rng.integers(0, 40, len(t)), rng.integers(80, 120, len(t))
     events = Events.concatenate([still_noise(333_330, 700_000), Events(x, y, t, rng.integers(0, 2, len(t)))])
-    found = boxes_by_window(events, DEFAULT.updated({"spef.region_px": 4}))  # as on an HD sensor
+    found = boxes_by_window(events)
     assert all(len(boxes) == 1 and abs(boxes[0].y - 80) < 5 for boxes in found)
 
 

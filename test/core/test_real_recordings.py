@@ -50,6 +50,7 @@ def test_the_room_gives_no_box_and_the_person_gives_one(data):
     assert not any(result.boxes for result in results[:21])
     for result in results[25:31] + results[37:45]:
         [box] = result.boxes
+        assert box.track_id == results[25].boxes[0].track_id
         assert (box.y < 20, box.h > 270, 290 < box.x < box.x + box.w < 430) == (True, True, True)
 
 
@@ -63,7 +64,7 @@ def test_the_cradles_balls_are_boxed_in_every_window(data):
 
 def test_simulated_vehicles_on_real_paths_keep_their_ids(data):
     metrics, scene = pytest.importorskip("tracking_metrics"), etram_paths(data)
-    assert min(metrics.hota_and_idf1(scene.labels, run(scene, "traffic"))) > 0.6
+    assert min(metrics.hota_and_idf1(scene.labels, run(scene))) > 0.6
 
 
 @pytest.mark.parametrize("window_us", [5000, 100_000])

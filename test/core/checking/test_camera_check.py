@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from labelled_scenes import SOURCE
 from scenarios import all_events
 from street import street
+from yardstick.scenes import SOURCE
 
 from spef_emcc_ros import Events, open_recording
 from spef_emcc_ros.cli.main import main

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 from counting_report import compare
-from labelled_scenes import SOURCE
+from yardstick.scenes import SOURCE
 
 pytestmark = pytest.mark.skipif(not SOURCE.is_dir(), reason="the labelled scenes are not at ../shared/scenes")
 

@@ -6,35 +6,59 @@ from scipy import ndimage
 from streams import feed, scenes
 
 from spef_emcc_ros import Detector, Emcc, Events, Spef, load_preset
-from spef_emcc_ros.core.clusters import EXPECTED
-from spef_emcc_ros.core.emcc.parts import find_parts, new_cell_table
-from spef_emcc_ros.core.jit.compiling import kernel
+from spef_emcc_ros.core.clusters import PREDICTED
+from spef_emcc_ros.core.constants import CONSTANTS
+from spef_emcc_ros.core.emcc.parts import PART, find_parts
+from spef_emcc_ros.core.emcc.pool import Pool
+from spef_emcc_ros.core.jit.ordering import find_root
 from spef_emcc_ros.core.windows.cells import BORDER, grid_over
 from spef_emcc_ros.core.windows.tally import cells_of
 
-PARTS = kernel(find_parts)
-DEFAULT = load_preset("default").updated({"spef.surroundings": False})
+DEFAULT = load_preset("default")
 LARGE, SMALL = (20, 50, 24, 20), (200, 50, 8, 10)
 
 
 def two_blobs():
     """Every pixel of two rectangles fires."""
     x, y = np.hstack([np.mgrid[x : x + w, y : y + h].reshape(2, -1) for x, y, w, h in (LARGE, SMALL)])
-    return Events(x, y, np.zeros(len(x)), np.random.default_rng(0).integers(0, 2, len(x)))
+    rng = np.random.default_rng(0)
+    order = rng.permutation(len(x))
+    return Events(x[order], y[order], 50 * np.arange(len(x)), rng.integers(0, 2, len(x)))
 
 
 @given(scenes())
-def test_parts_are_scipys_connected_components(scene):
+def test_parts_of_whole_cells_are_scipys_connected_components(scene):
     width, height, events = scene
-    grid = grid_over(width, height)
-    cells = cells_of(events, grid)
-    labels, claimants = PARTS(cells, np.zeros(0, EXPECTED), grid, new_cell_table(grid))
-    image = np.zeros((height, width), bool)
-    image[events.y // grid.side, events.x // grid.side] = True
-    expected, count = ndimage.label(image, np.ones((3, 3)))
-    assert len(labels) == image.sum()
-    pairs = set(zip(labels, expected[cells["row"] - BORDER, cells["column"] - BORDER], strict=True))
-    assert len(claimants) == count == len(pairs)
+    grid, image = grid_over(width, height), np.zeros((-(-height // 4), -(-width // 4)), bool)
+    image[events.y // 4, events.x // 4] = True
+    cells = Pool().add(cells_of(events, grid), 0, 1.0)
+    cells["pixels"] = 0xFFFF
+    table = np.zeros((grid.rows, grid.columns), np.int32)
+    parent = find_parts(cells, np.zeros(0, PREDICTED), 0.0, table, CONSTANTS, np.zeros(len(cells), PART))[0]
+    roots, (expected, count) = (
+        [find_root(parent, i) for i in range(len(cells))],
+        ndimage.label(image, np.ones((3, 3))),
+    )
+    pairs = set(zip(roots, expected[cells["row"] - BORDER, cells["column"] - BORDER], strict=True))
+    assert (len(roots), len(set(roots)), len(pairs), table.any()) == (image.sum(), count, count, False)
+
+
+@given(scenes())
+def test_the_pool_holds_each_pixel_of_the_last_beat_once(scene):
+    width, height, events = scene
+    grid, pool = grid_over(width, height), Pool()
+    window = np.arange(len(events)) * 10 // max(len(events), 1)  # ten of 5 ms
+    for k in range(10):
+        cells = pool.add(cells_of(events[window == k], grid), 0, 0.005)
+    ours = [
+        (4 * (column - BORDER) + bit % 4, 4 * (row - BORDER) + bit // 4)
+        for column, row, pixels in cells[["column", "row", "pixels"]].tolist()
+        for bit in range(16)
+        if (pixels | pixels >> 16) >> bit & 1
+    ]
+    recent = events[window >= 3]
+    assert sorted(ours) == sorted(set(zip(recent.x.tolist(), recent.y.tolist(), strict=True)))
+    assert cells["evidence"].sum() == pytest.approx(3 * len(ours), rel=1e-4)
 
 
 @pytest.mark.parametrize("size", [(320, 240), (640, 480), (1280, 720), (2048, 2048)])
@@ -53,7 +77,7 @@ def test_boxes_are_exact_and_rank_by_evidence_with_or_without_spef(size):
         ({}, [20, 200]),
         ({"emcc.max_box_px": 15}, [200]),
         ({"emcc.min_box_px": 15}, [20]),
-        ({"emcc.min_score": 0.95}, [20]),
+        ({"emcc.min_evidence": 1000}, [20]),
         ({"emcc.box_margin_px": 3}, [17, 197]),
     ],
 )

@@ -40,9 +40,9 @@ def test_a_mover_is_found_through_a_distorting_lens(scene, motion):
     assert f1(scene, motion) >= 0.8
 
 
-def test_default_warns_once_that_the_view_moves(scene):
-    with pytest.warns(UserWarning, match="use the preset 'moving'") as caught:
-        assert f1(scene, [], load_preset("default")) < 0.5
+def test_a_camera_that_was_promised_still_warns_once_that_the_view_moves(scene):
+    with pytest.warns(UserWarning, match="set motion.enabled") as caught:
+        assert f1(scene, [], MOVING.updated({"motion.enabled": False})) < 0.5
     assert len(caught) == 1
 
 
@@ -218,3 +218,28 @@ def test_the_real_bat_is_found_before_simulated_clutter(data):
     scene = bat_before_turning_camera(data, lambda turn: edge_points(turn, 3000))
     assert f1(scene, scene.motion) >= 0.9
     assert f1(scene, []) >= 0.9
+
+
+@pytest.mark.parametrize("mask", [[0, 130, 346, 130], [0, 0, 173, 260]])
+def test_half_a_view_is_enough(mask):
+    scene = RenderedScene(*SIZE, 999_990, [], swaying)
+    results = list(detections(scene, MOVING.updated({"spef.mask": mask})))[5:]
+    assert all(result.window.flow for result in results)
+    assert sum(bool(result.boxes) for result in results) <= 2
+
+
+def test_a_restart_forgets_that_the_camera_moved(scene):
+    detector, fresh = Detector(*SIZE, MOVING), Detector(*SIZE, MOVING)
+    assert detector.push(scene.events)[-1].window.flow
+    detector.spef.restart()
+    still = all_events(Scene(*SIZE, 333_330, [Mover([0, 1e6], [(99, 99, 26, 18), (199, 99, 26, 18)])]))
+    assert [r.window.events for r in feed(detector, still)] == [r.window.events for r in feed(fresh, still)]
+
+
+@pytest.mark.filterwarnings("ignore:.*nothing was looked for")
+def test_an_id_outlasts_a_stop_and_a_start():
+    mover = Mover([0, 2e6], [(280, 200, 36, 26), (20, 30, 36, 26)])
+    scene = RenderedScene(*SIZE, 1_999_980, [mover], CAMERAS["stop and go"])
+    results = list(detections(scene, MOVING))
+    assert [results[k].window.flow is None for k in (10, 40, 56)] == [False, True, False]
+    assert len({results[k].boxes[0].track_id for k in (10, 40, 56)}) == 1

@@ -23,31 +23,36 @@ def busy_scene():
     return all_events(Scene(320, 240, 333_330, movers, noise_rate=200_000))
 
 
-@given(scenes(), st.sampled_from([1, 2, 3, 4, 8, 13]))
-def test_a_cell_holds_the_places_that_fired_and_its_last_event(scene, side):
+@given(scenes())
+def test_a_cell_holds_the_pixels_that_fired_and_its_last_event(scene):
     width, height, events = scene
-    grid, expected, across = grid_over(width, height, side), {}, min(side, 4)
+    expected = {}
     for x, y, t, p in zip(*(getattr(events, name).tolist() for name in "xytp"), strict=True):
-        cell = y // side + BORDER, x // side + BORDER
-        place = int((x % side + 0.5) * across / side) + 4 * int((y % side + 0.5) * across / side)
-        expected[cell] = expected.get(cell, 0) % 2**32 | 1 << place + 16 * p | p << 32 | t % 2**31 << 33
-    cells = cells_of(events, grid)[["row", "column", "record"]].tolist()
+        cell, pixel = (y // 4 + BORDER, x // 4 + BORDER), x % 4 + 4 * (y % 4)
+        expected[cell] = expected.get(cell, 0) % 2**32 | 1 << pixel + 16 * p | p << 32 | t % 2**31 << 33
+    cells = cells_of(events, grid_over(width, height))[["row", "column", "record"]].tolist()
     assert [((row, column), record) for row, column, record in cells] == sorted(expected.items())
 
 
-@given(scenes(), st.sampled_from([0, 3, 8]))
-def test_the_kept_events_alone_give_the_same_boxes(scene, region_px):
+@given(scenes(), st.sampled_from([2000, 33_333]))
+def test_the_kept_events_alone_give_the_same_boxes(scene, window_us):
     width, height, events = scene
-    params = DEFAULT.updated({"spef.region_px": region_px, "spef.mask": [3, 3, 20, 9]})
+    params = DEFAULT.updated({"spef.window_us": window_us, "spef.mask": [3, 3, 20, 9]})
     finder = BoxFinder(width, height, params)
     for result in feed(Detector(width, height, params), events):
-        window = Window(result.t_start_us, result.t_end_us, result.window.events, 0)
+        window = Window(result.t_start_us, result.t_end_us, result.window.events, 0, flow=result.window.flow)
         assert finder.find(window).boxes == result.boxes
+
+
+@pytest.mark.parametrize("hz", [0.1, 1, 5])
+def test_little_of_uniform_noise_passes(hz):
+    noise = all_events(Scene(320, 240, 999_990, noise_rate=round(hz * 320 * 240), hot_pixels=20))
+    assert sum(len(window.events) for window in feed(Spef(320, 240, DEFAULT.spef), noise)) < 0.02 * len(noise)
 
 
 @pytest.mark.parametrize("mask", [[0, 0, 0, 0], [50, 0, 30, 100]])
 def test_events_gathered_late_are_those_gathered_at_once(mask, monkeypatch):
-    monkeypatch.setattr("spef_emcc_ros.core.spef.spef._MAX_DEFERRED_EVENTS", 0)
+    monkeypatch.setattr("spef_emcc_ros.core.spef.kept_events._MAX_DEFERRED_EVENTS", 0)
     monkeypatch.setattr("spef_emcc_ros.core.windows.cutter._LARGE_WINDOW", 0)
     monkeypatch.setattr("spef_emcc_ros.core.windows.cutter._FIRST_CAPACITY", 1000)
     events, params = busy_scene(), DEFAULT.updated({"spef.mask": mask}).spef
@@ -80,9 +85,7 @@ def test_skipping_keeps_the_background_and_restarting_forgets_it():
     patch = noisy_patch(np.random.default_rng(0), hz=1.5)
     patch, kept = patch[np.argsort(patch.t)], {}
     for action in ("skip", "restart"):
-        spef = Spef(
-            320, 240, DEFAULT.updated({"spef.surroundings": False, "spef.foreground_learning": 1}).spef
-        )
+        spef = Spef(320, 240, DEFAULT.updated({"spef.foreground_learning": 1}).spef)
         spef.push(patch[patch.t < 1_500_000])
         getattr(spef, action)()
         kept[action] = len(feed(spef, patch[patch.t >= 1_799_982])[0].events)

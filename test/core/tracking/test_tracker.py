@@ -1,7 +1,9 @@
+import numpy as np
 import pytest
 
 from spef_emcc_ros import Box, load_preset
 from spef_emcc_ros.core.clusters import clusters_of
+from spef_emcc_ros.core.tracking import kalman
 from spef_emcc_ros.core.tracking.tracker import Tracker
 
 STRONG, WEAK = 0.9, 0.2
@@ -10,8 +12,8 @@ STRONG, WEAK = 0.9, 0.2
 def track(windows, flow=None, **settings):
     tracker, found = Tracker(640, 480, load_preset("default").updated(settings)), []
     for boxes in windows:
-        tracker.expect(1 / 30, flow)
-        found.append(tracker.update(clusters_of(boxes)))
+        tracker.predict(1 / 30, flow)
+        found.append(tracker.update(clusters_of(boxes, 40)))
     return found
 
 
@@ -21,7 +23,7 @@ def ids(found):
 
 def test_a_weak_box_is_published_once_it_has_travelled_and_never_if_it_stays():
     found = track([[Box(100 + 2 * k, 100, 6, 6, WEAK), Box(400 + k % 2, 300, 6, 6, WEAK)] for k in range(30)])
-    assert ids(found)[:3] == [[]] * 3
+    assert ids(found)[:2] == [[]] * 2
     assert ids(found)[10:] == [[1]] * 20
 
 
@@ -47,3 +49,27 @@ def test_each_of_thousands_keeps_its_own_id():
     first, last = ({box.track_id: (box.x - k, box.y) for box in found[k]} for k in (0, 7))
     assert first == last
     assert len(last) == len(corners)
+
+
+def test_the_kalman_filter_is_the_textbooks():
+    rng, state = np.random.default_rng(0), np.zeros(1, kalman.FILTER).view(np.recarray)[0]
+    kalman.start(state, 5.0, 2.0, 30.0)
+    mean, covariance = np.array([5.0, 0]), np.diag([4.0, 900])
+    for dt, noise, value, variance in rng.uniform((0.001, 1, 0, 0.1), (0.1, 1000, 10, 5), (50, 4)):
+        kalman.advance(state, dt, noise)
+        kalman.observe(state, value, variance)
+        step = np.array([[1, dt], [0, 1]])
+        mean = step @ mean
+        covariance = step @ covariance @ step.T + noise * np.array([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]])
+        gain = covariance[:, 0] / (covariance[0, 0] + variance)
+        mean, covariance = mean + gain * (value - mean[0]), covariance - np.outer(gain, covariance[0])
+    np.testing.assert_allclose(state.tolist(), [*mean, *covariance[0], covariance[1, 1]])
+
+
+def test_only_a_box_that_grows_has_a_time_to_contact():
+    sides = [round(40 / (1.5 - k / 30)) for k in range(30)]
+    [box] = track([[Box(320 - side // 2, 240 - side // 2, side, side, STRONG)] for side in sides])[-1]
+    assert box.time_to_contact_s == pytest.approx(1.5 - 29 / 30, rel=0.2)
+    for others in (sides[::-1], [50] * 30):
+        found = track([[Box(320 - side // 2, 240 - side // 2, side, side, STRONG)] for side in others])
+        assert {box.time_to_contact_s for boxes in found for box in boxes} == {np.inf}

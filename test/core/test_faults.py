@@ -1,0 +1,127 @@
+"""What sensors and sites do to a stream, on simulated scenes: each kind must cost the boxes little."""
+
+import numpy as np
+import pytest
+from hard_scenes import DURATION_US, SIZE, straight, tree
+from scenarios import InMemory, all_events
+from streams import feed
+
+from spef_emcc_ros import Detector, Events, load_preset
+from spef_emcc_ros.evaluation.scoring import score
+from spef_emcc_ros.recordings.processing import detections
+from spef_emcc_ros.recordings.rendering import RenderedScene
+from spef_emcc_ros.recordings.simulation import Scene
+
+DEFAULT = load_preset("default")
+CAR = RenderedScene(*SIZE, DURATION_US, [straight((10, 30, 60, 36), (110, 0))])
+SPECK = Scene(*SIZE, DURATION_US, [straight((40, 60, 4, 3), (60, 20), flutter=25)], noise_rate=3000)
+
+
+def f1(scene, events, size=SIZE):
+    return score(scene.labels, detections(InMemory(size, events), DEFAULT)).f1
+
+
+def noise(rng, count, start_us, end_us, size=SIZE, on_share=0.5):
+    x, y, t = rng.integers((0, 0, start_us), (*size, end_us), (count, 3)).T
+    return Events(x, y, t, rng.random(count) < on_share)
+
+
+def row_flashes(rng):
+    flashes = rng.integers((0, 0), (SIZE[1], DURATION_US), (40, 2))
+    x = np.flatnonzero(rng.random(SIZE[0]) < 0.7)
+    return Events.concatenate([Events(x, 0 * x + row, 0 * x + t, 0 * x + 1) for row, t in flashes])
+
+
+def mains_flicker(rng):
+    y, x = np.nonzero(rng.random(SIZE[::-1]) < 0.05)
+    turns = [(k, rng.random(len(x)) < 0.7) for k in range(DURATION_US // 5000)]
+    return Events.concatenate(
+        [
+            Events(x[on], y[on], 5000 * k + rng.integers(0, 2000, on.sum()), 0 * x[on] + k % 2)
+            for k, on in turns
+        ]
+    )
+
+
+@pytest.mark.parametrize("polarity", [0, 1])
+def test_one_polarity_is_enough(polarity):
+    events = all_events(CAR)
+    assert f1(CAR, events[events.p == polarity]) >= 0.85
+
+
+def test_a_dense_square_of_one_polarity_is_found_at_once_in_heavy_noise():
+    rng, t = np.random.default_rng(0), np.arange(0, 500_000, 4)
+    square = Events(60 + t // 10_000 + rng.integers(0, 80, len(t)), rng.integers(80, 160, len(t)), t, 0 * t)
+    recording = InMemory(SIZE, Events.concatenate([square, noise(rng, 100_000, 0, 500_000)]))
+    found = [result.boxes for result in detections(recording, DEFAULT)]
+    assert all(len(boxes) == 1 and abs(boxes[0].h - 80) < 8 for boxes in found[1:-1])
+
+
+def test_empty_rows_do_not_cut_a_car():
+    events = all_events(CAR)
+    is_lost = np.random.default_rng(0).random((61, SIZE[1] // 2)) < 0.25
+    assert f1(CAR, events[~is_lost[events.t // 33_333, events.y // 2]]) >= 0.9
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [row_flashes, mains_flicker, lambda rng: noise(rng, 150_000, 700_000, 760_000, on_share=0.9)],
+    ids=["row flashes", "mains flicker", "burst"],
+)
+def test_a_speck_is_followed_through(fault):
+    events = Events.concatenate([all_events(SPECK), fault(np.random.default_rng(0))])
+    late = [r for r in detections(InMemory(SIZE, events), DEFAULT) if 1e6 < r.t_end_us <= DURATION_US]
+    places = [(42 + 60 * r.t_end_us / 1e6, 61 + 20 * r.t_end_us / 1e6) for r in late]
+    hits = [
+        [np.hypot(b.x + b.w / 2 - x, b.y + b.h / 2 - y) < 6 for b in r.boxes] == [True]
+        for r, (x, y) in zip(late, places, strict=True)
+    ]
+    assert np.mean(hits) >= 0.85
+
+
+def test_trees_do_not_hide_a_car_elsewhere():
+    events = Events.concatenate([all_events(CAR), tree(np.random.default_rng(0), (40, 136, 240, 100))])
+    results = list(detections(InMemory(SIZE, events), DEFAULT))[2:-1]
+    assert all(any(abs(box.y - 30) < 5 and box.h < 45 for box in result.boxes) for result in results)
+
+
+def test_the_sensors_size_changes_no_box():
+    events = all_events(CAR)
+    assert f1(CAR, events, (1280, 720)) == pytest.approx(f1(CAR, events), abs=0.03)
+
+
+def test_a_small_roi_gives_no_box_when_the_noise_jumps():
+    rng = np.random.default_rng(0)
+    events = Events.concatenate([noise(rng, 10_000, 0, 1_000_000), noise(rng, 300_000, 500_000, 1_000_000)])
+    results = detections(InMemory(SIZE, events), DEFAULT.updated({"spef.roi": [100, 80, 100, 80]}))
+    assert not any(result.boxes for result in results)
+
+
+@pytest.mark.parametrize(("off_us", "keeps_id"), [(200_000, True), (1_000_000, False)])
+def test_tracks_age_while_the_tracker_is_off(off_us, keeps_id):
+    events, params = all_events(CAR), DEFAULT.updated({"tracker.memory_s": 0.5})
+    detector = Detector(*SIZE, params)
+    [before] = detector.push(events[events.t < 500_000])[-1].boxes
+    detector._finder.reconfigure(params.updated({"tracker.enabled": False}))
+    detector.push(events[(events.t >= 500_000) & (events.t < 500_000 + off_us)])
+    detector._finder.reconfigure(params)
+    [after] = feed(detector, events[events.t >= 500_000 + off_us])[5].boxes
+    assert (after.track_id == before.track_id) == keeps_id
+
+
+@pytest.mark.parametrize("window_us", [1000, 5000])
+def test_the_window_sets_only_how_often_we_answer(window_us):
+    results = list(detections(CAR, DEFAULT.updated({"spef.window_us": window_us})))
+    for result in (r for r in results if 300_000 < r.t_end_us < 1_900_000):
+        [box] = result.boxes
+        assert (box.x, box.w, box.vx) == pytest.approx(
+            (10 + 110 * result.t_end_us / 1e6, 60, 110), abs=6, rel=0.1
+        )
+    assert len({box.track_id for result in results for box in result.boxes}) <= 3
+
+
+def test_a_value_that_no_longer_acts_gives_one_warning(monkeypatch):
+    monkeypatch.setattr("spef_emcc_ros.core.params._told", set())
+    with pytest.warns(UserWarning, match="no longer acts") as caught:
+        DEFAULT.updated({"spef.region_px": 8}).updated({"spef.region_px": 3, "spef.surroundings": False})
+    assert [str(warning.message).split()[0] for warning in caught] == ["spef.region_px", "spef.surroundings"]
