@@ -12,7 +12,7 @@ import pyarrow as pa
 import rerun as rr
 import rerun.blueprint as layout
 
-from spef_emcc_ros.core.boxes import Box, as_xywh
+from spef_emcc_ros.core.boxes import Box, Candidate, as_xywh
 from spef_emcc_ros.core.png import encode_layer
 from spef_emcc_ros.core.shapes import Points
 from spef_emcc_ros.core.window import Detections, Window
@@ -22,6 +22,7 @@ from spef_emcc_ros.viewing.trails import Trails
 _TIME = "time"
 _THIN = -0.75  # a negative radius is in points of the screen, whatever the zoom
 _LABELS, _IGNORED_LABELS = (255, 255, 255), (150, 150, 150)
+_CANDIDATES, _MAX_CAPTIONED_CANDIDATES = (255, 60, 60), 5
 # By size, not by time: a viewer loads a few large chunks far faster than many small ones.
 _BATCHES = rr.ChunkBatcherConfig(flush_tick=timedelta(days=1), flush_num_bytes=2**20, flush_num_rows=1024)
 _SERIES = {
@@ -73,6 +74,7 @@ class Timeline:
         self._stream.set_time(_TIME, duration=np.timedelta64(result.t_end_us - self._origin_us, "us"))
         self._add_events(result.window)
         self._add_boxes(result.t_end_us, result.boxes)
+        self._add_candidates(result.candidates)
         if self._follows_camera:
             self._add_motion(result.window)
         if labels is not None:
@@ -108,6 +110,15 @@ class Timeline:
         colours = [picture.track_colour(track_id) for track_id in paths]
         strips = [np.array(points, np.float32) for points in paths.values()]
         self._stream.log("image/trails", rr.LineStrips2D(strips, colors=colours, radii=_THIN))
+
+    def _add_candidates(self, candidates: Sequence[Candidate]) -> None:
+        """In the image, and as a list, since many captions would hide the image."""
+        boxes = [candidate.box for candidate in candidates]
+        names = [f"{reason} ({parameter})" for _, reason, parameter in candidates]
+        are_few = len(names) <= _MAX_CAPTIONED_CANDIDATES
+        self._stream.log("image/candidates", _rectangles(as_xywh(boxes), [_CANDIDATES], names, are_few))
+        lines = (f"{b.w}x{b.h} at {b.x}, {b.y}: {name}" for b, name in zip(boxes, names, strict=True))
+        self._stream.log("candidates", rr.TextDocument("\n".join(lines) or "None"))
 
     def _add_motion(self, window: Window) -> None:
         """How the still scene moves at the image's centre. See `flow_at` for the terms."""
@@ -156,6 +167,7 @@ def _layout(width: int, height: int, follows_camera: bool) -> layout.Blueprint:
     plots = layout.Vertical(
         layout.TimeSeriesView(origin="rate", name="Events a second"),
         layout.TimeSeriesView(origin="motion", name=motion),
+        layout.TextDocumentView(origin="candidates", name="Not published"),
     )
     return layout.Blueprint(
         layout.Horizontal(image, plots, column_shares=[2, 1]),

@@ -12,7 +12,8 @@ from browser import CHROMIUM, serving, viewer_page
 from scenarios import all_events
 from street import TREE, ZONES
 
-from spef_emcc_ros import open_recording
+from spef_emcc_ros import load_preset, open_recording
+from spef_emcc_ros.recordings.processing import detections
 from spef_emcc_ros.recordings.simulation import Mover, Scene
 from spef_emcc_ros.recordings.writing.events import write_events
 from spef_emcc_ros.viewing import picture
@@ -62,6 +63,18 @@ def test_the_file_holds_what_detect_and_denoise_give(run, street):
     assert mask.sum() == pytest.approx(150 * 85, abs=10)
     assert len(logged("street.rrd", "/image/labels", "centers")[20]) == 4
     assert "gate L>R 1 R>L 0" in logged("street.rrd", "/image/zones/captions", ":labels")[-1]
+
+
+def test_each_candidate_is_shown_with_its_reason_and_parameter(run, street):
+    run("view", street, "--save", "street.rrd")
+    windows = [r.candidates for r in detections(open_recording(street), load_preset(), keep_input=True)]
+    assert any(windows)
+    names = [[f"{reason} ({parameter})" for _, reason, parameter in window] for window in windows]
+    assert logged("street.rrd", "/image/candidates", ":labels") == names
+    centres = [[[box.x + box.w / 2, box.y + box.h / 2] for box, *_ in window] for window in windows]
+    assert logged("street.rrd", "/image/candidates", "centers") == centres
+    for own, (text,) in zip(names, logged("street.rrd", "/candidates", ":text"), strict=True):
+        assert all(name in text for name in own)
 
 
 @pytest.mark.filterwarnings("error")  # Rerun only warns of what it cannot take, as in a window without boxes
