@@ -31,6 +31,11 @@ def detect(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--velocity", action="store_true", help="add vx and vy in px/s, and predicted, to the CSV"
     )
+    parser.add_argument(
+        "--contact",
+        action="store_true",
+        help="add time_to_contact_s, position_sd in px and velocity_sd in px/s to the CSV",
+    )
     _add_video_option(parser)
     parser.add_argument("--overwrite", action="store_true", help="replace an existing bag")
     add_zone_options(parser)

@@ -33,9 +33,9 @@ def run(args: argparse.Namespace) -> None:
             video = stack.enter_context(open_video(args.video, params))
             results = filmed(counted(results, counter), video, recording, params, counter)
         if args.out:
-            write_detections(args.out, _summarised(results), args.overwrite, args.velocity)
+            write_detections(args.out, _summarised(results), args.overwrite, args.velocity, args.contact)
         else:
-            sys.stdout.writelines(csv_lines(results, args.velocity))
+            sys.stdout.writelines(csv_lines(results, args.velocity, args.contact))
 
 
 def _summarised(results: Iterator[Detections]) -> Iterator[Detections]:

@@ -21,12 +21,18 @@ _BBOX_DTYPE = np.dtype(
 
 
 def write_detections(
-    path: Path, results: Iterable[Detections], overwrite_bag: bool, velocity: bool = False
+    path: Path,
+    results: Iterable[Detections],
+    overwrite_bag: bool,
+    velocity: bool = False,
+    contact: bool = False,
 ) -> None:
     suffix = ".csv" if path.is_char_device() or path.is_fifo() else path.suffix.lower()
     is_bag = suffix != ".csv" and names_a_bag(path, (".csv", ".txt", ".npy"))
-    if velocity and suffix != ".csv":
-        raise ValueError(f"--velocity adds columns to a CSV, and {path} is none")
+    if (velocity or contact) and suffix != ".csv":
+        raise ValueError(
+            f"{'--velocity' if velocity else '--contact'} adds columns to a CSV, and {path} is none"
+        )
     with staged(path, overwrite_bag or not is_bag) as partial:
         if is_bag:
             from spef_emcc_ros.recordings.writing.bags import write_detection_bag
@@ -36,11 +42,14 @@ def write_detections(
             _write_bbox_npy(partial, results)
         else:
             with partial.open("w") as file:
-                file.writelines(csv_lines(results, velocity) if suffix == ".csv" else _mot_lines(results))
+                file.writelines(
+                    csv_lines(results, velocity, contact) if suffix == ".csv" else _mot_lines(results)
+                )
 
 
-def csv_lines(results: Iterable[Detections], velocity: bool = False) -> Iterator[str]:
-    yield f"t_start_us,t_end_us,x,y,w,h,score,track_id{',vx,vy,predicted' * velocity}\n"
+def csv_lines(results: Iterable[Detections], velocity: bool = False, contact: bool = False) -> Iterator[str]:
+    added = ",vx,vy,predicted" * velocity + ",time_to_contact_s,position_sd,velocity_sd" * contact
+    yield f"t_start_us,t_end_us,x,y,w,h,score,track_id{added}\n"
     for result in results:
         for box in result.boxes:
             cells = [
@@ -56,6 +65,9 @@ def csv_lines(results: Iterable[Detections], velocity: bool = False) -> Iterator
             if velocity:
                 cells += [None if speed is None else f"{speed:.2f}" for speed in (box.vx, box.vy)]
                 cells.append(int(box.predicted))
+            if contact:
+                cells.append(f"{box.time_to_contact_s:.4f}")
+                cells += [None if sd is None else f"{sd:.2f}" for sd in (box.position_sd, box.velocity_sd)]
             yield ",".join("" if cell is None else str(cell) for cell in cells) + "\n"
 
 

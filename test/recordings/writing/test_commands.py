@@ -5,6 +5,7 @@ from pathlib import Path
 import imageio_ffmpeg
 import numpy as np
 import pytest
+from approaching import APPROACH_SIZE, approach
 from recording_files import (
     BOX_DTYPE,
     SIZE,
@@ -301,6 +302,27 @@ def test_velocity_is_written_on_request(npz, tmp_path, tracking):
     else:
         assert {*vx, *vy} == {""}
     assert run("detect", npz, "--velocity", "--out", tmp_path / "mot.txt") == 1
+
+
+@pytest.mark.parametrize("tracking", ["true", "false"])
+def test_time_to_contact_and_uncertainty_are_written_on_request(tmp_path, capsys, tracking):
+    events, path = approach(), tmp_path / "approach.npz"
+    width, height = APPROACH_SIZE
+    np.savez(path, x=events.x, y=events.y, t=events.t, p=events.p, width=width, height=height)
+    options = ("--preset", "default", "--velocity", "--set", f"tracker.enabled={tracking}")
+    plain = detected(path, tmp_path / "a.csv", *options)
+    rows = detected(path, tmp_path / "b.csv", *options, "--contact")
+    names = ["time_to_contact_s", "position_sd", "velocity_sd"]
+    assert list(rows[0]) == [*plain[0], *names]
+    written = np.array([[row.pop(name) or "nan" for name in names] for row in rows], float)
+    assert rows == plain
+    detector = Detector(*APPROACH_SIZE, load_preset().updated({"tracker.enabled": tracking == "true"}))
+    boxes = [box for result in detector.push(events) + detector.flush() for box in result.boxes]
+    expected = np.array([[getattr(box, name) for name in names] for box in boxes], float)
+    np.testing.assert_allclose(written, expected, atol=0.006)
+    assert np.isfinite(written).any(axis=0).tolist() == [tracking == "true"] * 3
+    assert run("detect", path, "--contact", "--out", tmp_path / "mot.txt") == 1
+    assert "--contact adds columns to a CSV" in capsys.readouterr().err
 
 
 def test_a_folder_goes_to_one_file_only_if_it_holds_one_recording(tmp_path, capsys):
