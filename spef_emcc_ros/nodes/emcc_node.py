@@ -22,7 +22,7 @@ from spef_emcc_ros.nodes.node_options import EMCC_SETTINGS, SPEF_SETTINGS
 from spef_emcc_ros.nodes.outputs.clouds import FILTERED_TOPIC, StampedWindow
 from spef_emcc_ros.nodes.outputs.debug_view import DebugView
 from spef_emcc_ros.nodes.outputs.messages import make_header, split_stamp
-from spef_emcc_ros.nodes.outputs.tracks import rays_to, tracks_message
+from spef_emcc_ros.nodes.outputs.tracks import rays_to, states_message, tracks_message
 from spef_emcc_ros.nodes.running import run, steady_timer
 from spef_emcc_ros.nodes.spef_node import FILTER_PARAMETERS, SpefNode
 from spef_emcc_ros.nodes.stream_node import StreamNode
@@ -48,7 +48,10 @@ class EmccNode(StreamNode):
         self._source, self._gets_whole_windows = source, source is not None
         super().__init__(node_name, "spef_node", _PARAMETERS, EMCC_SETTINGS, **node_arguments)
         self._publisher = self.create_publisher(Detection2DArray, "detections", _DETECTION_DEPTH)
-        self._tracks = self.create_publisher(PointCloud2, "tracks", _DETECTION_DEPTH)
+        self._clouds = [
+            (self.create_publisher(PointCloud2, topic, _DETECTION_DEPTH), message)
+            for topic, message in (("tracks", tracks_message), ("track_states", states_message))
+        ]
         self._view = DebugView(self, self._outlet, self._settings)
         self._finder: BoxFinder | None = None
         self._size = (0, 0)
@@ -176,8 +179,9 @@ class EmccNode(StreamNode):
         self._publisher.publish(
             serialise_detections(split_stamp(stamped.stamp_ns), stamped.frame_id, boxes, rays)
         )
-        if self._tracks.get_subscription_count():
-            self._tracks.publish(tracks_message(make_header(stamped.stamp_ns, stamped.frame_id), boxes, rays))
+        for publisher, message in self._clouds:
+            if publisher.get_subscription_count():
+                publisher.publish(message(make_header(stamped.stamp_ns, stamped.frame_id), boxes, rays))
 
 
 def main() -> int:

@@ -1,4 +1,4 @@
-"""The `tracks` cloud, and the direction in which each box lies."""
+"""The clouds `tracks` and `track_states`, and the direction in which each box lies."""
 
 from __future__ import annotations
 
@@ -13,15 +13,15 @@ from spef_emcc_ros.core.boxes import Box, as_xywh
 from spef_emcc_ros.core.camera import Lens
 from spef_emcc_ros.nodes.outputs.clouds import cloud_of
 
-_TRACK = np.dtype(
-    [
-        *((name, "<f4") for name in "xyz"),
-        ("id", "<i4"),
-        *((name, "<f4") for name in ("u", "v", "w", "h", "vx", "vy", "score")),
-        ("predicted", "u1"),
-    ],
-    align=True,
-)
+_TRACK_FIELDS = [
+    *((name, "<f4") for name in "xyz"),
+    ("id", "<i4"),
+    *((name, "<f4") for name in ("u", "v", "w", "h", "vx", "vy", "score")),
+    ("predicted", "u1"),
+]
+_TRACK = np.dtype(_TRACK_FIELDS, align=True)
+_STATE_FIELDS = ("time_to_contact_s", "position_sd", "velocity_sd")
+_STATE = np.dtype([*_TRACK_FIELDS, *((name, "<f4") for name in _STATE_FIELDS)], align=True)
 _TABLE_STEPS = 160  # along the longer side; undistorting a window's boxes anew would take a millisecond
 
 
@@ -38,15 +38,27 @@ def rays_to(boxes: Sequence[Box], lens: Lens, width: int, height: int) -> np.nda
 
 
 def tracks_message(header: Header, boxes: Sequence[Box], rays: np.ndarray | None) -> PointCloud2:
-    """What is not known is NaN, or an id of -1."""
-    points = np.zeros(len(boxes), _TRACK)
+    return cloud_of(header, _points(boxes, rays, _TRACK), is_dense=rays is not None)
+
+
+def states_message(header: Header, boxes: Sequence[Box], rays: np.ndarray | None) -> PointCloud2:
+    """It repeats the fields of `tracks`, so that a controller need not pair two topics."""
+    points = _points(boxes, rays, _STATE)
+    for name in _STATE_FIELDS:
+        points[name] = np.array([getattr(box, name) for box in boxes], float)
+    return cloud_of(header, points, is_dense=rays is not None)
+
+
+def _points(boxes: Sequence[Box], rays: np.ndarray | None, layout: np.dtype) -> np.ndarray:
+    """Fill the fields of `tracks`. What is not known is NaN, or an id of -1."""
+    points = np.zeros(len(boxes), layout)
     points["x"], points["y"], points["z"] = (np.nan,) * 3 if rays is None else rays.T
     left, top, w, h = as_xywh(boxes).T
     points["u"], points["v"], points["w"], points["h"] = left + w / 2, top + h / 2, w, h
     points["id"] = [-1 if box.track_id is None else box.track_id for box in boxes]
     for name in ("vx", "vy", "score", "predicted"):
         points[name] = np.array([getattr(box, name) for box in boxes], float)
-    return cloud_of(header, points, is_dense=rays is not None)
+    return points
 
 
 @functools.lru_cache(maxsize=4)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from approaching import CONTACT_US, approach
 from calibration import CALIBRATION
 from geometry_msgs.msg import Twist
 from nodes.rig import (
@@ -27,6 +28,7 @@ from nodes.rig import (
 )
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import CameraInfo, PointCloud2
+from std_msgs.msg import Bool
 from std_srvs.srv import SetBool, Trigger
 
 from spef_emcc_ros import Events, Lens, load_preset
@@ -37,6 +39,7 @@ from spef_emcc_ros.recordings.simulation import Mover, Scene
 LENS = Lens(300.5, 301, 161, 119.5, (-0.3, 0.1, 1e-5, 0.002, 0))  # as in CALIBRATION
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 GIMBAL = Path(__file__).parents[3] / "docs" / "examples" / "gimbal.py"
+BRAKE = GIMBAL.with_name("brake.py")
 either_way = pytest.mark.parametrize("modules", [COMPOSED, SEPARATE], ids=["composed", "separate"])
 
 
@@ -107,6 +110,55 @@ def test_the_example_turns_the_gimbal_towards_the_object(graph):
         assert stop(example) == 0
     right, down = (np.array(BLOB[:2]) + BLOB[2] / 2 - (160, 120)) / 300
     assert (commands[-1].angular.z, commands[-1].angular.y) == pytest.approx((-3 * right, 3 * down), abs=0.03)
+
+
+@pytest.mark.parametrize("tracking", [True, False])
+def test_track_states_add_to_the_fields_of_tracks(graph, tracking):
+    tracks, states = (Inbox(graph, PointCloud2, topic) for topic in ("tracks", "track_states"))
+    events, camera, values = approach(), Camera(graph), {"tracker.enabled": tracking}
+    start(graph, COMPOSED, preset="default", intrinsics=[300, 300, 160, 120], **values)
+    graph.next_diagnostics("/emcc_node")
+    camera.connect().send(events)
+    results = offline(events, load_preset().updated(values))
+    old, new = (
+        np.concatenate([read_points(cloud) for cloud in clouds.wait_for(len(results))])
+        for clouds in (tracks, states)
+    )
+    assert [cloud.header for cloud in states] == [cloud.header for cloud in tracks]
+    added = ("time_to_contact_s", "position_sd", "velocity_sd")
+    assert old.dtype.names == (*"xyz", "id", *"uvwh", "vx", "vy", "score", "predicted")
+    assert (tracks[0].point_step, new.dtype.names) == (48, old.dtype.names + added)
+    for name in old.dtype.names:
+        np.testing.assert_array_equal(new[name], old[name])
+    for name in added:
+        expected = np.array([getattr(box, name) for result in results for box in result.boxes], float)
+        np.testing.assert_allclose(new[name], expected, rtol=1e-6)
+        assert np.isfinite(new[name]).any() == tracking
+
+
+def test_the_example_brakes_for_an_object_that_approaches_and_not_for_one_that_passes(graph):
+    commands, camera = Inbox(graph, Bool, "brake"), Camera(graph)
+    values = {"spef.window_us": 5000}
+    start(graph, COMPOSED, preset="default", **values)
+    events = approach()
+    results = offline(events, load_preset().updated(values))
+    example = subprocess.Popen([sys.executable, BRAKE])
+    try:
+        graph.wait_for(
+            lambda: graph.node.count_publishers("brake") and graph.node.count_subscribers("track_states"),
+            "the example",
+        )
+        for _ in range(2):  # by when the example, the detector and this node all know each other
+            graph.next_diagnostics("/emcc_node")
+        camera.connect().send(events)
+        commands.wait_for(len(results))
+    finally:
+        assert stop(example) == 0
+    left_s = np.array([(CONTACT_US - result.t_end_us) / 1e6 for result in results])
+    brakes = np.array([command.data for command in commands])
+    assert any(result.boxes for result, left in zip(results, left_s, strict=True) if left > 1.2)
+    assert not brakes[left_s > 0.75].any()
+    assert brakes[left_s < 0.3].all()
 
 
 @either_way
