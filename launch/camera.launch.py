@@ -23,7 +23,7 @@ ARGUMENTS = (  # name, default, description
     ("intrinsics", "", "Or as fx,fy,cx,cy and then k1,k2,p1,p2,k3."),
     ("frame_id", "", "The outputs' frame, if the events name none; empty: event_camera."),
     ("namespace", "", "The namespace of the nodes and their outputs."),
-    ("preset", "", "default, tiny, traffic, moving or paper; empty: params_file's, else default."),
+    ("preset", "", "default or paper; empty: params_file's, else default."),
     ("params_file", "", "A parameter file, whose values override the preset's."),
     ("zones_file", "", "Lines and zones, as YAML: counter_node counts at them, and debug_image shows them."),
     ("composed", "true", "Run both nodes in one process."),

@@ -15,6 +15,7 @@ from types import ModuleType
 
 from spef_emcc_ros.cli import arguments as declared
 from spef_emcc_ros.cli.extras import advice_on_missing
+from spef_emcc_ros.cli.help_notes import add_notes
 from spef_emcc_ros.core.jit.notice import compile_notice
 
 COMMANDS = {
@@ -51,6 +52,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             name = arguments[0].replace("-", "_")
             add_arguments = getattr(declared, name, None) or _command(name).add_arguments
             add_arguments(parsers[arguments[0]])
+            add_notes(parsers[arguments[0]], arguments[0])
         args = parser.parse_args(arguments)
         with warnings.catch_warnings(), compile_notice():
             warnings.showwarning = _show_warning

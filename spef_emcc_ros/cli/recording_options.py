@@ -47,7 +47,7 @@ def add_motion_options(parser: argparse.ArgumentParser) -> None:
         "--gyro", metavar="FILE", type=_absolute, help="a CSV of t_us, gx, gy, gz: rad/s on the events' clock"
     )
     lens = group.add_mutually_exclusive_group()
-    lens.add_argument("--calibration", metavar="FILE", help="the lens, as camera_calibration's YAML")
+    lens.add_argument("--calibration", metavar="FILE", help="the lens, in a file of ROS, OpenCV or Kalibr")
     lens.add_argument(
         "--intrinsics",
         metavar="FX,FY,CX,CY",

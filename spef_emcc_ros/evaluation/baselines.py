@@ -1,4 +1,10 @@
-"""The paper's baselines, ST-DBSCAN, ST-MeanShift and ST-HDBSCAN, as clusterers for EMCC's box stage."""
+"""The paper's baselines, ST-DBSCAN, ST-MeanShift and ST-HDBSCAN, as clusterers for EMCC's box stage.
+
+`emcc.method` picks one, in the commands and in the nodes. They get the same filtered windows, scaled to the
+unit cube, and no density test. DBSCAN and MeanShift are scikit-learn's. MeanShift's seeds are the bins with
+two events or more, and events beyond the bandwidth of every mode are noise. HDBSCAN (the package hdbscan)
+may return a single cluster, or a lone object would be split or lost.
+"""
 
 from __future__ import annotations
 

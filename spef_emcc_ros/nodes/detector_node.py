@@ -1,4 +1,8 @@
-"""`detector_node`: spef_node and emcc_node in one process, with nothing serialised between them."""
+"""`detector_node`: spef_node and emcc_node in one process, with nothing serialised between them.
+
+The input and the lens are spef_node's. It has one thread, which takes a window's packets past rclpy's
+executor, clusters as soon as the window closes, and serves other callbacks between windows.
+"""
 
 from __future__ import annotations
 

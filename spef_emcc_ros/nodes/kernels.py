@@ -1,6 +1,10 @@
 """Gets the compiled kernels ready, so that no callback waits for the compiler.
 
 `python -m spef_emcc_ros.nodes.kernels` compiles them all into the cache, as at an install. It needs no ROS.
+
+Otherwise a node compiles what its parameters need before it subscribes, and the rest in the background. A
+change that needs those is accepted, and acts once they are ready. A compiler that is killed starts again,
+after a pause that doubles from 2 s.
 """
 
 from __future__ import annotations

@@ -1,4 +1,9 @@
-"""The values that a node is started with, from whichever of our sections of a parameter file they are in."""
+"""The values that a node is started with, from whichever of our sections of a parameter file they are in.
+
+A section is headed `/**`, `detector_node`, `spef_node` or `emcc_node`. Each node takes the detector's
+parameters from all of them, its own first. Sections of other nodes are left alone, and a misspelt name is
+logged.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""`player_node`: plays a recording as a camera's driver would publish it."""
+"""`player_node`: plays a recording as a camera's driver would publish it.
+
+It starts a second after `events` has a subscriber, and publishes evt3 in packets of a millisecond, with the
+recording's gyroscope and calibration. Its stamps start at the current time and then follow the recording's
+clock, at any rate. Only `rate`, `loop` and `frame_id` can change while it runs.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""Unpacks a compressed file or an archive to disk, with a bound on what comes out."""
+"""Unpacks a compressed file or an archive to disk, with a bound on what comes out.
+
+It stays in TMPDIR, without its pictures, while it is open. One that fills TMPDIR is refused.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""A stretch of a recording, chosen in seconds from its first event."""
+"""A stretch of a recording, chosen in seconds from its first event.
+
+Events keep their own times, and only the labels of whole windows inside remain. Earlier events are still
+read.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""A lens from a calibration file or from bare numbers, for the nodes and the commands."""
+"""A lens from a calibration file or from bare numbers, for the nodes and the commands.
+
+OpenCV's keys are `camera_matrix` (or `K`, `mtx`) and `distortion_coefficients` (or `dist_coeffs`, `D`,
+`dist`), in any case. Kalibr's `T_cam_imu` and time shift are not read.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""The camera check on a live stream, for the diagnostics."""
+"""The camera check on a live stream, for the diagnostics.
+
+It takes two samples of up to a second, judges them in a second thread, names what both show, and rests for 8
+s.
+"""
 
 from __future__ import annotations
 

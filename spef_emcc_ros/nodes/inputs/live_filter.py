@@ -1,4 +1,11 @@
-"""SPEF on a live stream: follows the sensor's size, and stamps each window in ROS time."""
+"""SPEF on a live stream: follows the sensor's size, and stamps each window in ROS time.
+
+The offset between the two clocks is the smallest difference, over the last second, between a message's stamp
+and its first event: stamps come late by a varying delay, never early. A zero stamp counts as the time of
+arrival. An EventArray that is stamped in the first day of 1970 while its events hold a real date, as
+dv-ros2's is, counts as stamped at its first event. The empty windows of a pause follow once events show that
+time has moved on.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""Turns a message of any event type into events, and notices losses and restarts on the way."""
+"""Turns a message of any event type into events, and notices losses and restarts on the way.
+
+After a gap in `seq`, the decoder waits for the next time and row words, and keeps its count of wraps.
+"""
 
 from __future__ import annotations
 

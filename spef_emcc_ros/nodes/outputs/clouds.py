@@ -1,4 +1,11 @@
-"""A window as a plain PointCloud2, and back."""
+"""A window as a plain PointCloud2, and back.
+
+In `events_filtered`, the names of padding bytes describe the window, an empty one too:
+`window_start_<µs>_end_<µs>_width_<px>_height_<px>_input_<events>_seq_<n>` and, while the camera moves,
+`flow_<hex>` for the scene's motion. `evidence`, how strongly an event speaks against the background, is
+there only with the background gate. `events_filtered_points` has fixed fields, so its arrays can be
+concatenated.
+"""
 
 from __future__ import annotations
 

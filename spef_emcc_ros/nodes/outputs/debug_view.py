@@ -1,4 +1,8 @@
-"""The debug image, which costs nothing until someone subscribes, and is drawn in the outlet's process."""
+"""The debug image, which costs nothing until someone subscribes, and is drawn in the outlet's process.
+
+While it is watched, each window's input is copied, and a separate `emcc_node` subscribes to
+`events_rejected`. Such a node draws the mask of its own parameters.
+"""
 
 from __future__ import annotations
 

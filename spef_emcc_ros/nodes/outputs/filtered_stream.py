@@ -1,4 +1,9 @@
-"""What `spef_node` publishes of each window, while someone subscribes."""
+"""What `spef_node` publishes of each window, while someone subscribes.
+
+A separate `emcc_node` reads the hidden topic `events_filtered/_direct`, which this node writes itself, so no
+viewer of `events_filtered` is in its way. Nothing else should subscribe to it. Where it has no publisher, as
+with a bag, `emcc_node` reads `events_filtered`.
+"""
 
 from __future__ import annotations
 

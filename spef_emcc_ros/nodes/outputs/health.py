@@ -1,4 +1,14 @@
-"""What a node tells of its state: log lines that do not flood, and /diagnostics."""
+"""What a node tells of its state: log lines that do not flood, and /diagnostics.
+
+ERROR: a wrong type, a missing message package, reliability that does not match, a bad message, many words or
+events that make no sense, time that stands still, or a lens for another resolution. WARN: no publisher or
+event for 3 s; messages lost or shed, events overflowed, outputs skipped or windows uncompensated in that
+second; lag over half of `max_lag_s`; a view that moves while `motion.enabled` is false; a gyroscope that is
+set aside. A disabled node says so at level OK.
+
+Each cause is logged at most once in 30 s, and input that stops after 10 s. `fraction_kept` is of up to 20
+windows in that second.
+"""
 
 from __future__ import annotations
 

@@ -2,6 +2,8 @@
 
 In the node's own process, large messages would overwrite the detections in DDS's shared memory, and each
 write to a stalled reader would hold the GIL. The process lives only while there are subscribers.
+
+It ends 10 s after the last has left. What it cannot publish within `max_lag_s` counts in `skipped_outputs`.
 """
 
 from __future__ import annotations

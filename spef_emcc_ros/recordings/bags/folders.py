@@ -1,4 +1,8 @@
-"""The files of a rosbag2 folder. They are the truth: metadata.yaml is often missing or wrong."""
+"""The files of a rosbag2 folder. They are the truth: metadata.yaml is often missing or wrong.
+
+Without it, a folder is one bag only if its files are named after it, are numbered from 0, or are one file on
+its own. Other `.mcap` and `.db3` files are recordings of their own.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""One event topic of a ROS 1 bag or a rosbag2, with the bag's labels, gyroscope and calibration."""
+"""One event topic of a ROS 1 bag or a rosbag2, with the bag's labels, gyroscope and calibration.
+
+An EventArray's times are each event's `ts` or, if those are zero, the stamp, with a warning. A cloud's float
+times that are all whole, and differ, are taken as microseconds. Packets that name evt3 and hold EVT2 or
+EVT2.1 are refused. A CameraInfo for another resolution is left out, with a warning.
+"""
 
 from __future__ import annotations
 

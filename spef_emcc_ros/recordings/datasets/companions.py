@@ -1,4 +1,7 @@
-"""Array files that lie beside a recording and hold no events: maps, poses, depths and calibrations."""
+"""Array files that lie beside a recording and hold no events: maps, poses, depths and calibrations.
+
+In a folder, they are left out with a warning.
+"""
 
 from __future__ import annotations
 

@@ -2,6 +2,10 @@
 
 Metavision shifts a file's times to start near zero, and labels that were drawn in its tools are on that
 clock. Ours are on the sensor's. Neither kind says which it is.
+
+The shift is an HDF5's `time_shift`; for RAW it is `ts_shift_us` in the `.tmp_index`, else computed from the
+first time. It is applied only if the first 100 boxes hold clearly more events with it than without. Where
+that is unclear, it is applied to FRED and to `_td` pairs, and not to a user's own labels.
 """
 
 from __future__ import annotations

@@ -1,4 +1,9 @@
-"""True boxes from FRED's text files and Prophesee's `_bbox.npy`, put on a grid of windows."""
+"""True boxes from FRED's text files and Prophesee's `_bbox.npy`, put on a grid of windows.
+
+A label's time is taken as the end of its window; FRED's authors do not say which end they mean. The grid
+comes from the label times, and labels off it are moved onto it with a warning. Boxes are clipped to the
+sensor, and dropped if nothing is left. Prophesee's classes stay numbers.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Where datasets keep their events and labels, and which recordings a folder holds."""
+"""Where datasets keep their events and labels, and which recordings a folder holds.
+
+FRED's events are `Event/events.hdf5` or `Event/events.raw`. DSEC's are `events.h5`, with the size of
+`rectify_map.h5`.
+"""
 
 from __future__ import annotations
 

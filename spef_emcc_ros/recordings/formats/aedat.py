@@ -1,4 +1,8 @@
-"""What the versions of AEDAT share: lines of text as a header, the cameras' sizes, and the IMU's axes."""
+"""What the versions of AEDAT share: lines of text as a header, the cameras' sizes, and the IMU's axes.
+
+Those axes are checked against the events of a real AEDAT 2.0 file for roll; the rest follows jAER's source
+and iniVation's description of the IMU.
+"""
 
 from __future__ import annotations
 

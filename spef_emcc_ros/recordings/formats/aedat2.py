@@ -1,4 +1,11 @@
-"""AEDAT 2.0, of jAER and v2e: big-endian pairs of an address and a time."""
+"""AEDAT 2.0, of jAER and v2e: big-endian pairs of an address and a time.
+
+The `AEChip` line names a DVS128, DAVIS, DVXplorer, DVS640 or DVS1280x720SD, which is read upright as jAER
+shows it. Without that line, the chip is guessed from the addresses, with a warning unless they are a
+DVS128's. Of v2e's three sizes, events that fit 240x180 are taken as that size, with a warning. The
+gyroscope's scale is the header's `ImuGyroScale`, else jAER's default of 1000°/s; a DVXplorer's is always
+65.5 steps for 1°/s.
+"""
 
 from __future__ import annotations
 

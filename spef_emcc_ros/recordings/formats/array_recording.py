@@ -1,4 +1,10 @@
-"""The events in a tree of arrays, with the sensor size and the time offset that are stored near them."""
+"""The events in a tree of arrays, with the sensor size and the time offset that are stored near them.
+
+Beside the events or in a group above, the size is `width` and `height`, `resolution`, `sensor_resolution`,
+`sensor_size` or `calib/resolution`; else an extra pass measures it. `t_offset` is added to the times, in
+their unit. In a MATLAB file whose least x and y are both 1, pixels are taken to count from 1, with a
+warning.
+"""
 
 from __future__ import annotations
 

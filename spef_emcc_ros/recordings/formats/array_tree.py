@@ -1,6 +1,10 @@
 """The one rule that finds events in a tree of named arrays, be it HDF5, NumPy or MATLAB.
 
 Events are sibling columns with telling names, an array with such fields, or a table of four columns.
+
+Columns may share a prefix, and `xy` may hold two. A table is Nx4 or 4xN. Of several streams, `--topic` takes
+the path or a part of it. Without it, one with a polarity goes before one without, and an ATIS's `EM` is
+passed over.
 """
 
 from __future__ import annotations

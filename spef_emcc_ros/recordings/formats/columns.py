@@ -1,4 +1,11 @@
-"""Which column of a table holds what, and in which unit: for text and arrays alike."""
+"""Which column of a table holds what, and in which unit: for text and arrays alike.
+
+OFF and ON are 0 and 1, -1 and 1 (also unsigned), 1 and 2, or 0 and 255. Other values give a warning, and
+positive is then ON. Fractions of a pixel, as rectification leaves, are cut; normalised or fixed-point
+coordinates are refused, or give a warning. Times in 32-bit integers are carried over their overflow. A time
+such as 611.991 could be seconds, milliseconds or a grouped integer: it is refused until the unit is named,
+unless only seconds give a plausible rate.
+"""
 
 from __future__ import annotations
 

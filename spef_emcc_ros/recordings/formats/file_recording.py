@@ -1,4 +1,11 @@
-"""What the readers of all file formats share: the sensor size, progress, and how faults are reported."""
+"""What the readers of all file formats share: the sensor size, progress, and how faults are reported.
+
+Unless the format or `--time-unit` fixes the unit of time, these give a warning: under 2000 events a second,
+over 100 million, or over 150 a pixel; a length under 33 ms; and, at under 30,000 events a second, a length
+over 5 minutes, steps that are all whole milliseconds, or numbered files of over a second each. Any format
+warns when the first times are all equal, when time steps back by over 1 ms, and when most labels lie outside
+the events' time.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""A gyroscope's samples as a table of text, on the events' clock."""
+"""A gyroscope's samples as a table of text, on the events' clock.
+
+Rates are rad/s, unless their titles say `deg`. They are called `gx`, `wx`, `gyro_x` or `angular_velocity.x`,
+and other columns are ignored. Four columns need no header. The time's unit is its title's, else the one that
+puts the samples 0.1 to 100 ms apart.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""`.npy`, `.npz` and folders of `.npy` as trees of arrays, read in blocks."""
+"""`.npy`, `.npz` and folders of `.npy` as trees of arrays, read in blocks.
+
+A folder of numbered `.npz` files is one recording if the times go on from each to the next. vid2e's are told
+by their ten-digit names and four int64 arrays, and are read as nanoseconds, with a warning. Other tools'
+numbered files stay separate recordings for `convert` to bags and for `evaluate`.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""The `% key value` lines that open Prophesee's files, and what they say of the sensor."""
+"""The `% key value` lines that open Prophesee's files, and what they say of the sensor.
+
+The size is the header's, or follows from its `system_ID`. EVT2.1's word order is chosen as in OpenEB 5.1: by
+`endianness` in the `format` line, else by a line of that name, else it is `legacy` for Prophesee's systems
+below `system_ID` 55 and `little` for the rest.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""Events as CSV or other text, one to a line."""
+"""Events as CSV or other text, one to a line.
+
+The sensor's size comes from a line above the events, or else is measured.
+"""
 
 from __future__ import annotations
 

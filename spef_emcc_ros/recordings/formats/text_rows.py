@@ -1,4 +1,8 @@
-"""Lines of text into cells and numbers, however a spreadsheet or a locale wrote them."""
+"""Lines of text into cells and numbers, however a spreadsheet or a locale wrote them.
+
+It takes UTF-8, UTF-16 and UTF-32, any line ends, title rows, comments and decimal commas. Commas,
+semicolons, tabs, bars or spaces separate the cells.
+"""
 
 from __future__ import annotations
 

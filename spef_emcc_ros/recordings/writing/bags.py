@@ -1,4 +1,12 @@
-"""Writes events, labels and detections as a rosbag2, stamped on the sensor's clock."""
+"""Writes events, labels and detections as a rosbag2, stamped on the sensor's clock.
+
+Bags are SQLite 3 with metadata version 8, the last whose QoS field Humble can parse.
+
+EVT3 holds 24 bits of time, which wrap every 16.8 s. Our packets keep the full time, and remain ordinary
+EVT3. Each starts with its first event's time, and `time_base` holds the same in nanoseconds; our decoder
+trusts `time_base` only when the two agree, so a driver's packets are unaffected. TIME_HIGH words lead
+through each wrap of a silence of up to a day, so decoders that ignore `time_base` get the right intervals.
+"""
 
 from __future__ import annotations
 
