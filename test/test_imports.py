@@ -20,7 +20,7 @@ MAY_IMPORT = {
 }
 STAGES = {path.parent.name for path in PACKAGE.glob("core/*/__init__.py")} - {"jit", "windows"}
 COMPOSERS = {"core.denoiser", "core.detector"}
-LOADED_BY_NAME = {("core.emcc.emcc", "evaluation.baselines")}
+LOADED_BY_NAME = {("core.emcc.stage", "evaluation.baselines")}
 NUMERICS = {"numpy", "numba", "llvmlite", "scipy"}
 ROS_PREFIXES = ("rclpy", "launch", "ament_", "rosidl")
 

@@ -42,9 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out", metavar="FILE", type=Path, default=Path("demo.gif"), help=".gif or .mp4 (default: demo.gif)"
     )
     parser.add_argument("--rate", type=float, default=1.0, help="speed of the replay (default: 1)")
-    parser.add_argument(
-        "--moving", action="store_true", help="simulate a camera that sways and rolls, with the preset moving"
-    )
+    parser.add_argument("--moving", action="store_true", help="simulate a camera that sways and rolls")
     add_parameter_options(parser)
     add_recording_options(parser)
     add_motion_options(parser)
@@ -55,7 +53,7 @@ def run(args: argparse.Namespace) -> None:
     if not args.moving:
         return _play(args)
     if args.recording:
-        raise ValueError("--moving simulates its own scene; for a recording, give --preset moving")
+        raise ValueError("--moving simulates its own scene, and takes no recording")
     from spef_emcc_ros.recordings.rendering import moving_demo_scene
     from spef_emcc_ros.recordings.writing.events import write_events
 

@@ -95,9 +95,7 @@ def check_span_is_used(args: argparse.Namespace) -> None:
 def check_motion_is_used(args: argparse.Namespace, is_used: bool) -> None:
     given = [name for name in ("gyro", "calibration", "intrinsics") if getattr(args, name, None)]
     if given and not is_used:
-        warnings.warn(
-            f"--{given[0]} is of no use while motion.enabled is false: try --preset moving", stacklevel=2
-        )
+        warnings.warn(f"--{given[0]} is of no use while motion.enabled is false", stacklevel=2)
 
 
 def aligned_params(args: argparse.Namespace, recording: Recording) -> Params:

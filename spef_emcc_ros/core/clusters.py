@@ -12,6 +12,7 @@ from spef_emcc_ros.core.jit.compiling import inner
 
 EDGES = ("left", "top", "right", "bottom")
 _MAX_ODDS = 1e12
+_MAX_ASPECT, _LEAST_FILL = 4.0, 0.03
 
 
 def floats(*names: str) -> list[tuple[str, Any]]:
@@ -51,6 +52,7 @@ CLUSTER = np.dtype(
         *floats("drift_x", "drift_y", "drift_out", "drift_most"),
         *floats("contrast"),  # 0 to 1: how far its ON and OFF pixels lie apart, at its own scale
         *floats("balance"),  # 1 with as many ON as OFF pixels, 0 with one polarity
+        *floats("both_ways"),  # the share of its pixels that fired ON and OFF, as a rotor's do
         *floats("flicker"),  # 0 to 1: how far all of it ended with one polarity at one instant
         *floats("overshadowed"),  # how many times as strong its strongest close neighbour is
         *floats("lifetime_s"),  # of its pixels in the pool; the tracker sets it
@@ -80,6 +82,14 @@ def area_of(box: Any) -> float:
     return (box.right - box.left) * (box.bottom - box.top)
 
 
+@inner
+def solidity_of(cluster: Any) -> float:
+    """1 for what could be an object's box; less for a line, or for a box that is all but empty."""
+    shorter = min(cluster.right - cluster.left, cluster.bottom - cluster.top) + 2
+    slenderness = min(_MAX_ASPECT * shorter / length_of(cluster), 1.0)
+    return slenderness**2 * min(cluster.pixels / area_of(cluster) / _LEAST_FILL, 1.0) ** 2
+
+
 def odds_of(score: float) -> float:
     return score / max(1 - score, 1 / _MAX_ODDS)
 
@@ -91,6 +101,6 @@ def clusters_of(boxes: Sequence[Box], half_score_evidence: float) -> np.ndarray:
         clusters[name] = values
     odds, scores = np.array([odds_of(box.score) for box in boxes]), np.array([box.score for box in boxes])
     clusters["evidence"] = clusters["new_evidence"] = half_score_evidence * odds + 1e-9
-    clusters["pixels"] = np.minimum(clusters["evidence"] / 3, w * h)
+    clusters["pixels"] = np.clip(clusters["evidence"] / 3, _LEAST_FILL * w * h, w * h)
     clusters["contrast"], clusters["claimant"] = scores**4, -1
     return clusters

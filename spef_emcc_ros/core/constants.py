@@ -49,13 +49,12 @@ TABLE = {
     "link_whole": Constant(4.4, 0, "both are dense and balanced"),
     "link_same_track": Constant(2.1, 0, "one track claims both"),
     "link_one_track": Constant(0.8, 0, "a track claims one of them"),
-    "link_two_tracks": Constant(-0.13, 0, "two tracks that have been seen apart claim them"),
-    "link_two_speeds": Constant(1.5, 0, "and those move differently"),
-    "link_moving": Constant(0.09, 0, "the camera moves, and the motion stage finds an object in patches"),
+    "link_two_speeds": Constant(1.5, 0, "two tracks that were seen apart claim them, and move differently"),
+    "link_one_polarity": Constant(0.6, 0, "the sensor gives one polarity, and so half of the edges"),
     "same_speed_px_s": Constant(63, None, "a smaller difference may be chance"),
     "solitude_s": Constant(0.33, None, "alone for so long, a track is an object of its own"),
     "claim_margin_px": Constant(1.3, None, "around a predicted box"),
-    "faint_tail": Constant(0.11, 0, "of a box's mean profile: a fainter tail is a shadow or a trail"),
+    "faint_tail": Constant(0.15, 0, "of a box's mean profile: a fainter tail is a shadow or a trail"),
     # Tracks
     "agility_px_s": Constant(7.7, None, "the change of velocity in a second, of anything"),
     "agility_lengths": Constant(0.25, 0, "and in its lengths a second"),
@@ -98,7 +97,8 @@ TABLE = {
     "clutter_deviations": Constant(1.5, 0, "above the mean, lies that level"),
     "clutter_forgetting": Constant(1, 0, "under a protecting track, relative to learning"),
     "protection_level": Constant(0.015, 100, "the contrast that halves the learning"),
-    "lasting_weight": Constant(0.068, 0, "of the squared travel and of compactness, against that contrast"),
+    "lasting_weight": Constant(0.068, 0, "of the squared travel, against that contrast"),
+    "hover_weight": Constant(2, 0, "of a rotor's signs, likewise"),
     "border_protection": Constant(0.14, 1, "times the contrast, at the image's border"),
 }
 

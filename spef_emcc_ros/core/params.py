@@ -19,7 +19,9 @@ _PIXELS = (0, MAX_SENSOR_SIDE)
 
 @dataclass(frozen=True)
 class SpefParams:
-    window_us: int = declare(33333, "Length of a window on the sensor's clock.", "µs", (100, 10_000_000))
+    window_us: int = declare(
+        33333, "Time between two answers, on the sensor's clock.", "µs", (100, 10_000_000)
+    )
     window_offset_us: int = declare(
         0, "Windows start at multiples of window_us plus this.", "µs", (-MAX_ABS_TIME_US, MAX_ABS_TIME_US)
     )
@@ -149,7 +151,7 @@ class EmccParams:
     min_evidence: float = declare(6.0, "Gaps: weaker clusters are dropped.", "nats", (0.0, 1e6))
     half_score_evidence: float = declare(
         36.0,
-        "Gaps: the evidence that scores 0.5 without a tracker, and halves a track's odds.",
+        "Gaps: the evidence that halves a track's odds. Without a tracker, a small box scores 0.5 with it.",
         "nats",
         (0.01, 1e6),
     )

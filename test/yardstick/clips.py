@@ -5,8 +5,9 @@ EV-UAV's `val`, most effects and `reaction.py` take no part.
 
 from typing import NamedTuple
 
+import hard_scenes
 import numpy as np
-from scenarios import InMemory, all_events
+from scenarios import InMemory, all_events, in_memory, noisy_bat
 
 from spef_emcc_ros import Events, Window, open_recording
 from spef_emcc_ros.core.detector import BoxFinder
@@ -23,6 +24,7 @@ WEIGHTS = {
     "short": 0.5,
     "moving": 1.0,
     "reaction": 0.3,
+    "simulated": 0.7,
 }
 _ID_WEIGHT, _THROW_SIZE = 0.2, (160, 120)
 _EFFECTS = {
@@ -86,7 +88,7 @@ def fitting_clips(params, kinds):
     def drones(path):
         file = open_recording(path)
         events = InMemory((file.width, file.height), all_events(file))
-        return _cut(path.stem, events, drone_truth_of(file), 0.5, params)
+        return _cut(path.stem, events, _truth_from(drone_truth(file), file, loose=1), 0.5, params)
 
     real = scenes_of("real_still")
     long = [scene for scene in real if truth_of(scene).last_window > 100]
@@ -111,6 +113,7 @@ def fitting_clips(params, kinds):
             for effect in effects.split()
         ],
         "short": lambda: [clip(scene, start=0.15, length=30, window_us=5000) for scene in short],
+        "simulated": lambda: [_simulated(name, scene, params) for name, scene in _simulations()],
         "reaction": lambda: [_throw(seed, params) for seed in range(12)],
         "moving": lambda: [
             clip(s, 0.3, length=80) for s in (*scenes_of("real_moving"), *scenes_of("moving"))
@@ -119,13 +122,37 @@ def fitting_clips(params, kinds):
     return {kind: makers[kind]() for kind in kinds}
 
 
-def drone_truth_of(file):
+def _simulations():
+    for kind in ("close_traffic", "crowd", "large_and_faint"):
+        yield kind, getattr(hard_scenes, kind)(5)
+    for kind in ("tree", "lit wall", "noisy patch", "rain"):
+        yield kind, hard_scenes.beside_a_bird(hard_scenes.NUISANCES[kind](np.random.default_rng(5)))
+    for rate in (0, 500_000, 4_000_000):
+        yield f"bat in {rate}", noisy_bat(DATA, rate, seed=5)
+
+
+def _simulated(name, scene, params):
+    return _cut(
+        name, in_memory(scene), _truth_from(scene.labels.boxes, scene, loose=0), 0.5, params, length=45
+    )
+
+
+def _truth_from(labels, recording, loose):
     rows = [
-        (b["t_end_us"] // WINDOW_US - 1, b["x"], b["y"], b["x"] + b["w"], b["y"] + b["h"], -1, 1, b["ignore"])
-        for b in drone_truth(file)
+        (
+            b["t_end_us"] // WINDOW_US - 1,
+            b["x"],
+            b["y"],
+            b["x"] + b["w"],
+            b["y"] + b["h"],
+            -1,
+            loose,
+            b["ignore"],
+        )
+        for b in labels
     ]
     boxes = np.reshape(sorted(rows), (-1, 8)).astype(float)
-    return Truth(boxes, int(all_events(file).t[-1]) // WINDOW_US - 1)
+    return Truth(boxes, int(all_events(recording).t[-1]) // WINDOW_US - 1)
 
 
 def _cut(

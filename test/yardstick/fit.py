@@ -28,9 +28,8 @@ _TERMS = {
     "link_pixels": (0.08, -8.5),
     "link_one_sided": (0.4, 0.8),
     "link_aligned": (0.3, -0.5),
-    "link_two_tracks": (0.5, 0),
     "link_two_speeds": (0.7, 0),
-    "link_moving": (0.3, 0),
+    "link_one_polarity": (0.3, 0),
 }
 PARAMS, CLIPS = load_preset(), {}
 

@@ -43,7 +43,6 @@ class GapGrouping:
         cells: np.ndarray,
         predicted: np.ndarray,
         polarity_bias: float,
-        camera_moves: bool,
         labels: np.ndarray | None = None,
     ) -> np.ndarray:
         """Every cluster of the `POOLED` cells, however weak. They last until the next call.
@@ -58,7 +57,13 @@ class GapGrouping:
         forest = find_parts(cells, predicted, polarity_bias, self._table, CONSTANTS, parts)
         if labels is not None:
             unite_alike(labels, forest[0], parts)
-        link_parts(forest, predicted, self._log_scale, camera_moves, CONSTANTS, parts)
+        link_parts(
+            forest,
+            predicted,
+            self._log_scale + float(CONSTANTS["link_one_polarity"][0]) * polarity_bias**2,
+            CONSTANTS,
+            parts,
+        )
         count = measure_clusters(cells, forest[0], parts, self._rules, CONSTANTS, clusters)
         return clusters[
             : _select(clusters, count, (params.min_box_px, params.max_box_px), params.nms_iou, cells)

@@ -26,13 +26,11 @@ def link_parts(
     forest: tuple[np.ndarray, np.ndarray, np.ndarray],
     predicted: np.ndarray,
     log_scale: float,
-    camera_moves: bool,
     constants: np.ndarray,
     parts: np.ndarray,
 ) -> None:
     """Narrow gaps close first. `forest` comes from `find_parts`, and `log_scale` adds to every log reach."""
     (parent, pairs, gaps), c = forest, constants[0]
-    log_scale += camera_moves * c.link_moving
     order = counting_order(gaps, 2 * MAX_GAP_PX)
     for is_last in (False, True):  # a second round, since a part that has grown reaches further
         refused = -1, -1
@@ -99,9 +97,7 @@ def _by_tracks(small: Any, large: Any, predicted: np.ndarray, c: Any) -> float:
     a, b = predicted[small.claimant], predicted[large.claimant]
     difference = (a.vx - b.vx) ** 2 + (a.vy - b.vy) ** 2
     chance = 0.1 * (a.vx**2 + a.vy**2 + b.vx**2 + b.vy**2) + c.same_speed_px_s**2
-    return -min(a.solitude, b.solitude) * (
-        c.link_two_tracks + c.link_two_speeds * difference / (difference + chance)
-    )
+    return -min(a.solitude, b.solitude) * c.link_two_speeds * difference / (difference + chance)
 
 
 @inner

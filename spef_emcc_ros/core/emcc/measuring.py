@@ -10,11 +10,12 @@ from spef_emcc_ros.core.jit.bits import count_bits
 from spef_emcc_ros.core.jit.compiling import index, inner, kernel
 from spef_emcc_ros.core.jit.ordering import find_root
 from spef_emcc_ros.core.windows.beat import BEAT_S
-from spef_emcc_ros.core.windows.cells import BORDER, CELL_PX, count_by_polarity, fired_pixels
+from spef_emcc_ros.core.windows.cells import BORDER, CELL_PX, count_by_polarity, count_pixels, fired_pixels
 
 _TILES_ACROSS = 5  # of an object, in which its contrast is measured
 _INSTANT_S = 0.0008  # a lamp's pixels all turn within about this
-_MIN_FLICKER_CELLS = 4
+_LAMP_BOTH_WAYS = 0.5  # of its pixels
+_MIN_FLICKER_WEIGHT = 300  # more than one full cell's, since one cell is always in unison
 _DENSITY_WEIGHTS = np.arange(CELL_PX**2 + 1) ** 0.25  # by a cell's pixels: dense ones outweigh a shadow's
 
 
@@ -63,13 +64,23 @@ def measure_clusters(
         for moment, value in enumerate(
             (np.float32(1), cell.last_polarity, cell.last_s, cell.last_s * cell.last_s)
         ):
-            endings[k, moment] += value
+            endings[k, moment] += value * count_bits(fired) ** 2  # stray noise hardly counts
+    halves = np.zeros((count, 2, 2))  # the same weights and polarities, for its earlier and its later cells
+    for i in range(len(cells)):
+        cell, k = cells[i], cells[i].cluster
+        if k >= 0 and clusters[k].both_ways > _LAMP_BOTH_WAYS:
+            half, weight = int(cell.last_s * endings[k, 0] > endings[k, 2]), count_pixels(cell.pixels) ** 2
+            halves[k, half, 0] += weight
+            halves[k, half, 1] += weight * cell.last_polarity
     for k in range(count):
         box = clusters[k]
         box.left, box.right = _edges(profiles, origins[k, 0], box.left, box.right, rules.width, rules, c)
         box.top, box.bottom = _edges(profiles, origins[k, 1], box.top, box.bottom, rules.height, rules, c)
         box.age_s, box.clutter = box.age_s / box.pixels, box.clutter / box.evidence
-        (box.contrast, box.balance), box.flicker = _contrast(tiles[k], box.pixels), _flicker(endings[k])
+        (box.contrast, box.balance), box.flicker = (
+            _contrast(tiles[k], box.pixels),
+            _flicker(endings[k], halves[k]),
+        )
     return count
 
 
@@ -86,7 +97,7 @@ def _open_clusters(
             box.pixels, box.evidence, box.claimant = part.pixels, part.evidence, part.claimant
             box.is_shared, box.has_neighbour = part.is_shared, part.has_neighbour
             box.overshadowed, box.lifetime_s = part.overshadowed, BEAT_S
-            box.new_evidence = box.clutter = box.age_s = 0
+            box.new_evidence = box.clutter = box.age_s = box.both_ways = 0
             box.drift_x = box.drift_y = box.drift_out = box.drift_most = 0
     for i in range(len(cells)):
         cells[i].cluster = cells[find_root(parent, i)].cluster
@@ -101,6 +112,7 @@ def _add_cell(cluster: Any, cell: Any, x: float, y: float) -> int:
     cluster.new_evidence += cell.new_evidence * cell.share
     cluster.clutter += cell.clutter * cell.evidence * cell.share
     cluster.age_s += cell.age_s
+    cluster.both_ways += count_bits(cell.pixels & cell.pixels >> 16) / cluster.pixels
     cluster.drift_x += cell.drift_x
     cluster.drift_y += cell.drift_y
     cluster.drift_out += cell.drift_x * np.sign(right - 0.5) + cell.drift_y * np.sign(down - 0.5)
@@ -166,11 +178,14 @@ def _contrast(tiles: np.ndarray, pixels: float) -> tuple[float, float]:
 
 
 @inner
-def _flicker(endings: np.ndarray) -> float:
-    """From the number of cells, and the sums of their last polarities, times, and squared times."""
-    cells = endings[0]
-    if cells < _MIN_FLICKER_CELLS:
+def _flicker(endings: np.ndarray, halves: np.ndarray) -> float:
+    """From the cells' weights, and the weighted sums of their last polarities, times, and squared times."""
+    if endings[0] < _MIN_FLICKER_WEIGHT:
         return 0.0
-    unison = (endings[1] ** 2 - cells) / (cells * (cells - 1))
-    variance = endings[3] / cells - (endings[2] / cells) ** 2
-    return unison / (1 + (variance / _INSTANT_S**2) ** 2)
+    variance = endings[3] / endings[0] - (endings[2] / endings[0]) ** 2
+    at_one_instant = (endings[1] / endings[0]) ** 2 / (1 + (variance / _INSTANT_S**2) ** 2)
+    # If the window ends just as a lamp turns, each half is in unison by itself.
+    by_halves = ((abs(halves[0, 1]) + abs(halves[1, 1])) / endings[0]) ** 4 * (
+        endings[0] > 3 * _MIN_FLICKER_WEIGHT
+    )
+    return max(at_one_instant, by_halves)

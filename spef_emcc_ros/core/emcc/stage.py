@@ -7,17 +7,19 @@ import importlib
 import numpy as np
 
 from spef_emcc_ros.core.boxes import Box
-from spef_emcc_ros.core.clusters import CLUSTER, PREDICTED, clusters_of
+from spef_emcc_ros.core.clusters import CLUSTER, EDGES, PREDICTED, clusters_of, length_of, solidity_of
 from spef_emcc_ros.core.emcc.grouping import GapGrouping
 from spef_emcc_ros.core.emcc.paper_boxes import Clusterer, boxes_by_centres
 from spef_emcc_ros.core.emcc.paper_clusters import MortonClusterer
 from spef_emcc_ros.core.emcc.pool import Pool
 from spef_emcc_ros.core.events import Events
+from spef_emcc_ros.core.jit.compiling import kernel
 from spef_emcc_ros.core.params import EmccParams
 from spef_emcc_ros.core.window import Window
 from spef_emcc_ros.core.windows.tally import cells_of, locate
 
 _NOTHING_PREDICTED, _NO_CLUSTERS = np.zeros(0, PREDICTED), np.zeros(0, CLUSTER)
+_SMALL_PX = 16  # without a track's signs, a longer box needs more evidence in proportion
 _MAX_LAMP_CONTRAST = 0.2  # a fast object too may end on one polarity, but it has edges of both
 # Loaded by name and only when chosen, because it needs libraries that the core must do without.
 _BASELINES_MODULE = "spef_emcc_ros.evaluation.baselines"
@@ -54,9 +56,7 @@ class EmccStage:
         if self._gaps is None or cells is None:
             return clusters_of(self._paper_boxes(window.events), self._params.half_score_evidence)
         labels = None if self._clusterer is None else self._baseline_labels(window.events, cells)
-        self._clusters = self._gaps.clusters(
-            cells, predicted, self._pool.polarity_bias, window.flow is not None, labels
-        )
+        self._clusters = self._gaps.clusters(cells, predicted, self._pool.polarity_bias, labels)
         return self._clusters
 
     def boxes(self, window: Window) -> list[Box]:
@@ -68,16 +68,12 @@ class EmccStage:
             self.forget()
             clusters = self.clusters(window, self.pool(window), _NOTHING_PREDICTED)
             is_lamp = (clusters["flicker"] > params.max_flicker) & (clusters["contrast"] < _MAX_LAMP_CONTRAST)
-            rows = clusters[~is_lamp][["left", "top", "right", "bottom", "evidence"]].tolist()
+            odds = _solid_evidence(clusters) / params.half_score_evidence
+            rows = zip(clusters[list(EDGES)].tolist(), (odds / (1 + odds)).tolist(), is_lamp, strict=True)
             boxes = [
-                Box(
-                    int(x),
-                    int(y),
-                    int(right - x),
-                    int(bottom - y),
-                    nats / (nats + params.half_score_evidence),
-                )
-                for x, y, right, bottom, nats in sorted(rows, key=lambda row: -row[-1])
+                Box(int(x), int(y), int(right - x), int(bottom - y), score)
+                for (x, y, right, bottom), score, flickers in sorted(rows, key=lambda row: -row[1])
+                if not flickers
             ]
         return [box for box in boxes if box.score >= params.min_score]
 
@@ -97,3 +93,13 @@ class EmccStage:
         own = by_cell.reshape(grid.rows, grid.columns)[cells["row"], cells["column"]]
         cells["share"][own < 0] = 0
         return np.unique(own, return_inverse=True)[1]
+
+
+@kernel
+def _solid_evidence(clusters: np.ndarray) -> np.ndarray:
+    evidence = np.empty(len(clusters))
+    for i in range(len(clusters)):
+        evidence[i] = (
+            clusters[i].evidence * solidity_of(clusters[i]) / max(length_of(clusters[i]) / _SMALL_PX, 1.0)
+        )
+    return evidence

@@ -18,7 +18,7 @@ from spef_emcc_ros.core.motion.warping import warp
 
 _FINE_RADIUS, _COARSE_RADIUS = 2, 5
 _PARALLAX_BLURS = 5
-_MISFIT_WEIGHT = 3.0  # when much of the view scores, the fit is at fault
+_MISFIT_WEIGHT = 4.5  # when much of the view scores, the fit is at fault
 _SURE_SCORE = 0.25
 _DOUBT_WEIGHT = 1.5
 

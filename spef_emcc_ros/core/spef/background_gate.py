@@ -83,7 +83,7 @@ class BackgroundGate:
                 self._rates,
                 self._foreground,
             )
-            start_beat(self._activity)
+            start_beat(self._activity, self._grid.columns)
             self._past_s, self._unlearned_s = min(self._past_s + seconds, PAST_BEATS * seconds), 0.0
 
 

@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-from spef_emcc_ros.core.clusters import length_of
+from spef_emcc_ros.core.clusters import length_of, solidity_of
 from spef_emcc_ros.core.jit.compiling import inner
 from spef_emcc_ros.core.tracking.track import gain_in
 from spef_emcc_ros.core.windows.beat import BEAT_S
@@ -111,15 +111,19 @@ def judge(
     liveliness = c.consistency_weight * track.consistency + c.density_weight * (
         cluster.evidence / cluster.pixels - _USUAL_EVIDENCE
     )
-    track.odds = c.prior_odds * presence * signs * math.exp(liveliness) / doubt
+    track.odds = c.prior_odds * presence * signs * solidity_of(cluster) * math.exp(liveliness) / doubt
 
-    # What stirs on the spot and runs off the image's edge is more likely scenery. What hovers is compact
-    # and balanced: unlike glare, no object gets brighter for ever. With one polarity, drift stands in for
-    # contrast.
-    sure_signs = (track.contrast + c.drift_weight * drift * (1 - cluster.balance)) * (
-        c.border_protection if is_at_border else 1.0
-    ) + c.lasting_weight * (travel**2 + compactness * cluster.balance)
-    track.protection = 1 - 1 / (1 + (sure_signs * math.sqrt(presence) / clutter / c.protection_level) ** 3)
+    # What stirs on the spot and runs off the image's edge is more likely scenery. With one polarity, drift
+    # stands in for contrast. What hovers is compact, and unlike noise or glare its pixels fire both ways.
+    sure_signs = (
+        (track.contrast + c.drift_weight * drift * (1 - cluster.balance))
+        * (c.border_protection if is_at_border else 1.0)
+        + c.lasting_weight * travel**2
+        + c.hover_weight * math.sqrt(compactness) * cluster.both_ways**4
+    )
+    track.protection = 1 - 1 / (
+        1 + (sure_signs * solidity_of(cluster) * math.sqrt(presence) / clutter / c.protection_level) ** 3
+    )
     if (
         max(track.flicker, cluster.flicker) > standards.max_flicker
         and max(units, _SURE_TRAVEL * track.has_arrived) < _SURE_TRAVEL
@@ -130,7 +134,7 @@ def judge(
     elif track.odds >= standards.min_odds * (c.staying_share if track.id else 1.0):
         track.doubt = 0
     else:  # the weakest of the three factors
-        shown = min(c.prior_odds * signs, 1.0)
+        shown = min(c.prior_odds * signs * solidity_of(cluster), 1.0)
         track.doubt = 2 if presence < min(shown, 1 / doubt) else 3 if shown < 1 / doubt else 4
 
 

@@ -23,7 +23,7 @@ def two_blobs():
     x, y = np.hstack([np.mgrid[x : x + w, y : y + h].reshape(2, -1) for x, y, w, h in (LARGE, SMALL)])
     rng = np.random.default_rng(0)
     order = rng.permutation(len(x))
-    return Events(x[order], y[order], 50 * np.arange(len(x)), rng.integers(0, 2, len(x)))
+    return Events(x[order], y[order], np.zeros(len(x)), rng.integers(0, 2, len(x)))
 
 
 @given(scenes())

@@ -71,7 +71,7 @@ def test_patches_without_a_sure_block_go_as_with_scipys_labels():
     patches = ndimage.label(score > 0.1)[0]
     is_kept = np.isin(patches, [0, *patches[score > 0.58]])
     assert 0 < is_kept.mean() < 1
-    assert np.array_equal(_around_sure_blocks(score), score * is_kept)
+    assert np.array_equal(_around_sure_blocks(score, 0.58), score * is_kept)
 
 
 def test_the_spread_is_the_deviation_along_the_narrowest_axis(stack):

@@ -145,4 +145,4 @@ def test_the_options_reach_the_detector_and_neighbours_do_not(tmp_path, monkeypa
     assert "1280x480" in capsys.readouterr().err
     assert main([*command, "--gyro", "gyro.csv", "--out", "gyro.csv"]) == 1
     assert main(["detect", "events.npz", "--preset", "paper", "--gyro", "gyro.csv"]) == 0
-    assert "--preset moving" in capsys.readouterr().err
+    assert "motion.enabled is false" in capsys.readouterr().err
