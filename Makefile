@@ -21,7 +21,7 @@ ifndef PACKAGES_$(WITH_ROS)
 $(error WITH_ROS must be sourced, wheels, jazzy or none, not '$(WITH_ROS)')
 endif
 
-.PHONY: env demo lint test test-jazzy clean same-ros
+.PHONY: yardstick env demo lint test test-jazzy clean same-ros
 
 # The kernels every time, since an edit outdates them. Those that are compiled load in seconds.
 env: $(VENV)/.installed
@@ -47,6 +47,9 @@ endif
 test-jazzy:
 	$(MAKE) env WITH_ROS=jazzy VENV=$(VENV)-jazzy
 	ROS_PYTHON_CHECK_FIELDS=1 $(VENV)-jazzy/bin/pytest test/nodes
+
+yardstick: env
+	PYTHONPATH=test $(BIN)/python -m yardstick
 
 clean:
 	rm -rf $(VENV) $(VENV)-jazzy build dist *.egg-info

@@ -31,8 +31,14 @@ def run(args: argparse.Namespace) -> int:
     check_span_is_used(args)
     recording = recording_from(args, args.recording) if args.recording else benchmark.busy_hd_scene()
     load = Workload.from_start_of(recording)
-    paper, default, moving = map(load_preset, ("paper", "default", "moving"))
-    chains = {"default": Chain(default), "moving": Chain(moving), "moving, gyroscope": Chain(moving, True)}
+    paper, default = map(load_preset, ("paper", "default"))
+    chains = {
+        "default": Chain(default),
+        "moving": Chain(load_preset("moving")),  # the same, under the name that scripts know
+        "moving, gyroscope": Chain(default, True),
+        "still camera": Chain(default.updated({"motion.enabled": False})),
+        "2 ms windows": Chain(default.updated({"spef.window_us": 2000})),
+    }
     races: dict[str, Callable[[int], dict[str, Any]]] = {
         "dense": lambda rounds: race_denoisers(dense_load(args.recording and recording), chains, rounds),
         "objects": lambda rounds: race_denoisers(swarm_load(), chains, rounds),

@@ -44,7 +44,13 @@ def test_the_chains_are_timed_beside_the_fastest_denoiser(command, fred, capsys)
     results = command(*arguments)["results"]
     assert list(results) == ["dense", "objects", "windows", "chain"]
     for result in (results["dense"], results["objects"]):
-        assert list(result["chains"]) == ["default", "moving", "moving, gyroscope"]
+        assert list(result["chains"]) == [
+            "default",
+            "moving",
+            "moving, gyroscope",
+            "still camera",
+            "2 ms windows",
+        ]
         assert len(result["rival_mev_per_s"]) == 3
         for chain in result["chains"].values():
             assert chain["speedup"] == pytest.approx(

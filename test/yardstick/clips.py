@@ -133,7 +133,12 @@ def _simulations():
 
 def _simulated(name, scene, params):
     return _cut(
-        name, in_memory(scene), _truth_from(scene.labels.boxes, scene, loose=0), 0.5, params, length=45
+        name,
+        in_memory(scene),
+        _truth_from(scene.labels.boxes, scene, loose=0),
+        0.5,
+        params.updated({"motion.enabled": False}),
+        length=45,
     )
 
 

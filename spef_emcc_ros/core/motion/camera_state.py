@@ -9,11 +9,11 @@ import numpy as np
 from spef_emcc_ros.core.flow import spread_of
 from spef_emcc_ros.core.motion.images import blur
 
-_FULL_AGREEMENT, _COVERED, _REACHES_SIDE = 0.25, 0.12, 0.2
+_FULL_AGREEMENT, _COVERED = 0.25, 0.12
 # Near objects fill the view too, but fire more than a scene does. A camera that has stood doubts them more.
 _DENSE_COUNT, _DENSE_DOUBT, _SETTLED_DOUBT, _SETTLING_S = 2.2, 0.42, 0.35, 0.7
 _STARTING_SUPPORT, _STOPPING_SUPPORT = 0.38, 0.27
-_USUAL_MISFIT, _MISFIT_DOUBT, _MISFIT_MEMORY_S = 0.08, 1.5, 3.0
+_USUAL_MISFIT, _MISFIT_DOUBT, _MISFIT_MEMORY_S = 0.1, 2.4, 3.0
 _START_S, _STOP_S = 0.06, 0.35
 _MIN_SQUARES_PER_S, _STOPPING_SPEED = 4.8, 0.5
 
@@ -31,10 +31,12 @@ def support_of(agreement: np.ndarray, counts: np.ndarray, in_use: np.ndarray) ->
         return Support(0.0, 0.0)
     coverage = np.count_nonzero(blur(weight, 1 / 3, 2) * in_use > _COVERED) / float(in_use.sum())
     count = float((counts * weight).sum()) / total
-    used = np.ascontiguousarray(weight[in_use.any(1)][:, in_use.any(0)])  # as on a smaller sensor
-    # A scene runs off the image, and a crowd need not. The last rows and columns may be padding.
-    sides = sum(bool(side.max() > _REACHES_SIDE) for side in (used[0], used[-2:], used[:, 0], used[:, -2:]))
-    return Support(spread_of(used) * coverage**0.3 * min((sides + 2) / 4, 1), count / (count + _DENSE_COUNT))
+    return Support(_spread_within(weight, in_use) * coverage**0.3, count / (count + _DENSE_COUNT))
+
+
+def _spread_within(weight: np.ndarray, in_use: np.ndarray) -> float:
+    """As on a sensor of just the rows and columns that are in use."""
+    return spread_of(np.ascontiguousarray(weight[in_use.any(1)][:, in_use.any(0)]))
 
 
 class CameraState:

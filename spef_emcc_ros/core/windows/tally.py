@@ -17,14 +17,18 @@ _MOST_EVIDENCE = 400.0  # of a cell; far above what SPEF gives
 class Tally:
     def __init__(self, grid: Grid) -> None:
         self._records, self._has_fired = np.zeros(grid.size, np.uint64), new_flags(grid.size)
-        self._columns = grid.columns
+        self._columns, self._needs_scan = grid.columns, False
 
     def add(self, events: Events) -> None:
-        _add(events.x, events.y, events.t, events.p, self._columns, self._records, self._has_fired)
+        # Flagging each event's cell spares a quiet window a scan of the grid. A busy one is quicker scanned.
+        self._needs_scan |= len(events.t) > len(self._records) // 4
+        flags = self._has_fired[:0] if self._needs_scan else self._has_fired
+        _add(events.x, events.y, events.t, events.p, self._columns, self._records, flags)
 
     def take(self) -> tuple[np.ndarray, np.ndarray]:
         """The numbers of the cells that fired, in order, and their records. It leaves the tally empty."""
-        return _take(self._records, self._has_fired)
+        needs_scan, self._needs_scan = self._needs_scan, False
+        return _take(self._records, self._has_fired, needs_scan)
 
 
 def cells_of(events: Events, grid: Grid) -> np.ndarray:
@@ -69,12 +73,15 @@ def _add(
         for i in range(len(cells)):
             news[i] = times[i] << 33 | np.int64(bits[i] >> 4) << 32 | 1 << np.int64(bits[i])
         for i in range(len(cells)):
-            cell = cells[i]
-            records[cell], has_fired[cell] = records[cell] & np.uint64(0xFFFFFFFF) | news[i], 1
+            records[cells[i]] = records[cells[i]] & np.uint64(0xFFFFFFFF) | news[i]
+        for i in range(len(cells) * (len(has_fired) > 0)):
+            has_fired[cells[i]] = 1
 
 
 @kernel
-def _take(records: np.ndarray, has_fired: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _take(records: np.ndarray, has_fired: np.ndarray, needs_scan: bool) -> tuple[np.ndarray, np.ndarray]:
+    for i in range(len(records) * needs_scan):
+        has_fired[i] = records[i] != 0
     numbers = flagged_indices(has_fired)
     taken = np.empty(len(numbers), np.uint64)
     for i in range(len(numbers)):
