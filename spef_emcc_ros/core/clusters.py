@@ -9,19 +9,15 @@ import numpy as np
 
 from spef_emcc_ros.core.boxes import Box, as_xywh
 from spef_emcc_ros.core.jit.compiling import inner
+from spef_emcc_ros.core.jit.records import floats, record_type
 
 EDGES = ("left", "top", "right", "bottom")
 _MAX_ODDS = 1e12
 _MAX_ASPECT, _LEAST_FILL = 4.0, 0.03
 
 
-def floats(*names: str) -> list[tuple[str, Any]]:
-    """Fields for a record."""
-    return [(name, np.float64) for name in names]
-
-
 # A cell with the pixels that fired there lately. Arrays of them are in the grid's order.
-POOLED = np.dtype(
+POOLED = record_type(
     [
         ("pixels", np.uint32),  # as in a record's low word
         ("new_pixels", np.uint32),  # those of this window
@@ -42,10 +38,9 @@ POOLED = np.dtype(
             )
         ),
     ],
-    align=True,
 )
 
-CLUSTER = np.dtype(
+CLUSTER = record_type(
     [
         *floats(*EDGES, "pixels", "evidence", "new_evidence", "clutter"),
         *floats("age_s"),  # the mean of its pixels
@@ -62,7 +57,7 @@ CLUSTER = np.dtype(
     ]
 )
 
-PREDICTED = np.dtype(
+PREDICTED = record_type(
     [
         *floats(*EDGES),
         *floats("vx", "vy"),  # px/s, averaged over a stride

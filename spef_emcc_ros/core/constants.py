@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spef_emcc_ros.core.jit.records import floats, record_type
+
 
 class Constant(NamedTuple):
     value: float
@@ -18,6 +20,31 @@ class Constant(NamedTuple):
 
 
 TABLE = {
+    # Terms of the log odds that the camera moves
+    "scene_spread": Constant(3.3, 0, "the patches that bear the fit out lie all over the view"),
+    "scene_sides": Constant(4.9, 0, "they reach the two sides of it that they reach least"),
+    "scene_rigidity": Constant(4.6, 0, "they are all of its texture"),
+    "scene_density": Constant(9.3, 0, "near objects fire more than a scene"),
+    "scene_doubt": Constant(1.1, None, "with none of these"),
+    "state_stickiness": Constant(0.45, 0, "for staying as it is"),
+    "state_inertia": Constant(7, None, "the most that their sum reaches"),
+    "least_scene_speed": Constant(3.8, None, "in squares a second"),
+    # A block's signs of moving otherwise than the scene
+    "mismatch_weight": Constant(1.2, 0, "another whole step matches better"),
+    "surplus_weight": Constant(8.5, 0, "it has events that the still map does not foretell"),
+    "creep_weight": Constant(0.7, 0, "its edges move a little otherwise"),
+    "creep_tolerance": Constant(0.054, None, "the unit of that, in squares an exposure"),
+    "creep_parallax": Constant(0.019, 0, "plus this share of the scene's step"),
+    # Terms of the log odds that it is a mover's
+    "mover_base": Constant(1.1, None, "with none of these"),
+    "mover_own": Constant(0.41, 0, "power of its signs"),
+    "mover_share": Constant(2.6, 0, "power of the share of the texture around that has signs"),
+    "mover_corner": Constant(1.4, 0, "its edges run two ways: parallax shows most on straight ones"),
+    "mover_plainness": Constant(0.65, 0, "power of the scene's speed over its events around there"),
+    "mover_inward": Constant(1.6, 0, "at the border, all is new"),
+    "mover_misfit": Constant(2.8, 0, "for the share of the view that has signs"),
+    "mover_scale": Constant(0.26, None, "the score of a nat"),
+    "mover_half_signs": Constant(0.4, 0.001, "a block with these signs gets half of its score"),
     # SPEF
     "noise_tolerance": Constant(1.3, 1, "times its estimate, the noise is still no evidence"),
     "long_span_caution": Constant(
@@ -27,8 +54,8 @@ TABLE = {
     "own_cell_weight": Constant(
         16, 0, "of a cell against those around, so that noise beside an edge gains little"
     ),
-    "mover_ratio": Constant(6, None, "the density over the noise that a mover's score of 1 stands for"),
-    "sudden_pixels": Constant(3, 100, "of a cell, beyond the scene's: a mover that the fit has not seen yet"),
+    "mover_ratio": Constant(12, None, "the density over the noise that a mover's score of 1 stands for"),
+    "sudden_pixels": Constant(5, 100, "of a cell, beyond the scene's: a mover that the fit has not seen yet"),
     # The pool
     "life_px": Constant(1.2, 0, "a slow object's pixels stay until it has moved this far"),
     "longest_life_s": Constant(0.072, None, "or for this long"),
@@ -47,13 +74,17 @@ TABLE = {
     "link_opposite": Constant(0.63, 0, "a leading and a trailing edge cancel"),
     "link_one_sided": Constant(1.7, 0, "a part with one polarity is not a whole object"),
     "link_whole": Constant(4.4, 0, "both are dense and balanced"),
+    "link_unlike": Constant(0.1, 0, "for each nat by which their pixels' evidence differs"),
     "link_same_track": Constant(2.1, 0, "one track claims both"),
     "link_one_track": Constant(0.8, 0, "a track claims one of them"),
+    "link_growth": Constant(0.3, 0, "power of the growth of that track's box"),
+    "link_common_fate": Constant(0.3, 0, "two tracks claim them, one above the other, and move alike"),
     "link_two_speeds": Constant(1.5, 0, "two tracks that were seen apart claim them, and move differently"),
     "link_one_polarity": Constant(0.6, 0, "the sensor gives one polarity, and so half of the edges"),
     "same_speed_px_s": Constant(63, None, "a smaller difference may be chance"),
     "solitude_s": Constant(0.33, None, "alone for so long, a track is an object of its own"),
     "claim_margin_px": Constant(1.3, None, "around a predicted box"),
+    "unseen_contrast": Constant(0.03, 0, "is granted where the sensor gives one polarity, and none can show"),
     "faint_tail": Constant(0.15, 0, "of a box's mean profile: a fainter tail is a shadow or a trail"),
     # Tracks
     "agility_px_s": Constant(7.7, None, "the change of velocity in a second, of anything"),
@@ -87,9 +118,10 @@ TABLE = {
     "overshadow_weight": Constant(0.086, 0, "of a stronger neighbour, whose shadow or trail it may be"),
     "mover_signs": Constant(0.19, None, "in place of the signs, while the camera moves"),
     "mover_caution": Constant(
-        8.8, 1, "times the evidence is needed then: a hot spot too moves against the scene"
+        7.5, 1, "times the evidence is needed then: a hot spot too moves against the scene"
     ),
-    "mover_travel_weight": Constant(0.044, 0, "likewise, for each unit of travel"),
+    "mover_contrast_weight": Constant(0.1, 0, "of the contrast, added to those"),
+    "mover_travel_weight": Constant(0.19, 0, "likewise, for each unit of travel"),
     # The clutter map
     "clutter_memory_s": Constant(2.7, None, "its time constant"),
     "clutter_first_memory_s": Constant(2.8, None, "the same at the start"),
@@ -102,4 +134,8 @@ TABLE = {
     "border_protection": Constant(0.14, 1, "times the contrast, at the image's border"),
 }
 
-CONSTANTS = np.array([tuple(c.value for c in TABLE.values())], [(name, np.float64) for name in TABLE])
+CONSTANTS = np.array([tuple(c.value for c in TABLE.values())], record_type(floats(*TABLE)))
+
+
+def constant(name: str) -> float:
+    return float(CONSTANTS[name][0])

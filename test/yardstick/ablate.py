@@ -12,7 +12,7 @@ from yardstick.scenes import make_scenes
 
 def scores_without(name):
     values = {own: constant.value for own, constant in TABLE.items()} | {name: TABLE[name].off}
-    if list(TABLE).index(name) < list(TABLE).index("life_px"):  # one of SPEF's
+    if name in fit.OF_THE_GATE:
         for own, value in values.items():
             CONSTANTS[own] = value
         fit.CLIPS.update(fitting_clips(fit.PARAMS, WEIGHTS))

@@ -1,19 +1,21 @@
 """What the constants are fitted on: clips of the scenes, filtered once.
 
-EV-UAV's `val`, most effects and `reaction.py` take no part.
+EV-UAV's `val`, half of the effects and `reaction.py` take no part.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
-import hard_scenes
 import numpy as np
-from scenarios import InMemory, all_events, in_memory, noisy_bat
+from scenarios import InMemory, all_events
 
 from spef_emcc_ros import Events, Window, open_recording
 from spef_emcc_ros.core.detector import BoxFinder
-from spef_emcc_ros.recordings.processing import filtered_windows
+from yardstick.motion_clips import Replay, state_clip
 from yardstick.protocol import FIRST_WINDOW, WINDOW_US, Truth, figures, found_in, truth_of
 from yardstick.scenes import DATA, MADE, drone_truth, open_scene, scenes_of
+from yardstick.sets import half_masked
+from yardstick.simulated_clips import THROW_SIZE, before_a_moving_camera, before_a_still_camera, throw
 
 WEIGHTS = {
     "real": 1.2,
@@ -22,22 +24,32 @@ WEIGHTS = {
     "nuisances": 0.4,
     "effects": 0.6,
     "short": 0.5,
-    "moving": 1.0,
+    "moving": 1.6,
+    "refilmed": 0.7,
+    "real_moving": 1.4,
+    "hard_moving": 0.9,
+    "swaying": 0.3,
+    "stands": 1.0,
+    "moves": 1.0,
     "reaction": 0.3,
-    "simulated": 0.7,
+    "simulated": 0.8,
+    "simulated_moving": 0.5,
 }
-_ID_WEIGHT, _THROW_SIZE = 0.2, (160, 120)
+_ID_WEIGHT = 0.2
 _EFFECTS = {
-    "evuav": (130, "on_only row_flashes mains_flicker light_switch few_off lidar shutter_bursts"),
-    "cdnet_highway": (70, "on_only empty_rows few_off"),
-    "cdnet_PETS2006": (110, "on_only empty_rows"),
+    "evuav": (
+        130,
+        "on_only row_flashes mains_flicker light_switch few_off lidar shutter_bursts hot_lines cloud",
+    ),
+    "cdnet_highway": (70, "on_only empty_rows few_off cloud hot_lines"),
+    "cdnet_PETS2006": (110, "on_only empty_rows cloud"),
 }
 
 
 class Clip(NamedTuple):
     name: str
     size: tuple[int, int]
-    windows: list[Window]
+    windows: Iterable[Window]
     truth: Truth
     min_iou: float
 
@@ -53,30 +65,23 @@ class Clip(NamedTuple):
 class Throw(NamedTuple):
     """A simulated ball that enters the view, in windows of 2 ms. It scores by how soon it has a box."""
 
-    windows: list[Window]
+    windows: Iterable[Window]
     start_us: float
 
     def score(self, params):
-        results = map(BoxFinder(*_THROW_SIZE, params).find, self.windows)
+        results = map(BoxFinder(*THROW_SIZE, params).find, self.windows)
         delay_ms = min((r.t_end_us - self.start_us for r in results if r.boxes), default=1e6) / 1e3
         return np.exp(-max(delay_ms - 3, 0) / 8) if delay_ms > 0 else 0
 
 
-def _throw(seed, params):
-    rng = np.random.default_rng(seed)
-    radius, speed, start_us = (
-        rng.uniform(4, 20),
-        np.exp(rng.uniform(np.log(500), np.log(4000))),
-        rng.uniform(1e5, 14e4),
-    )
-    (width, height), end_us = _THROW_SIZE, start_us + 16_000
-    y, x = np.repeat(np.mgrid[:height, :width].reshape(2, -1), 2, axis=1)
-    half = np.sqrt(np.maximum(radius**2 - (y - height / 2) ** 2, 0))
-    parts = [rng.integers(0, (width, height, end_us, 2), (round(0.5 * width * height * end_us / 1e6), 4)).T]
-    for polarity, edge in enumerate((-half, half)):
-        t = start_us + 1e6 * (x + radius + edge) / speed + rng.exponential(300, len(x))
-        parts.append(np.array([x, y, t, 0 * x + polarity], int)[:, (half > 0) & (t < end_us)])
-    return Throw(_filtered(InMemory(_THROW_SIZE, Events(*np.hstack(parts))), params, 2000), start_us)
+class Whole(NamedTuple):
+    """The real person of `bags/person`, which has no labels. It scores by the windows with just one box."""
+
+    windows: Iterable[Window]
+
+    def score(self, params):
+        counts = [len(result.boxes) for result in map(BoxFinder(640, 480, params).find, self.windows)]
+        return np.mean(np.equal(counts[:21] + counts[25:45], [0] * 21 + [1] * 20)) ** 2
 
 
 def fitting_clips(params, kinds):
@@ -90,7 +95,16 @@ def fitting_clips(params, kinds):
         events = InMemory((file.width, file.height), all_events(file))
         return _cut(path.stem, events, _truth_from(drone_truth(file), file, loose=1), 0.5, params)
 
-    real = scenes_of("real_still")
+    def simulated(name, scene, min_iou, params):
+        return _cut(name, scene, _truth_from(scene.labels.boxes, scene, loose=0), min_iou, params, length=45)
+
+    def masked(scene):
+        return half_masked(params, open_scene(scene))
+
+    still = params.updated({"motion.enabled": False})
+    real, real_moving = scenes_of("real_still"), scenes_of("real_moving")
+    empty = [scene for scene in real_moving if not len(truth_of(scene).wanted)]
+    swaying = [scene for scene in scenes_of("effects") if scene.name.endswith(("_pole_sway", "_bump"))]
     long = [scene for scene in real if truth_of(scene).last_window > 100]
     short = [
         *long[1:],
@@ -99,6 +113,7 @@ def fitting_clips(params, kinds):
     makers = {
         "real": lambda: [
             *map(clip, real),
+            Whole(Replay(open_recording(DATA / "bags/person"), params)),
             *(clip(scene, start=0.3, length=70) for scene in long),
             *(clip(scene, start=0.6, length=70, turned=True) for scene in long),
         ],
@@ -113,33 +128,30 @@ def fitting_clips(params, kinds):
             for effect in effects.split()
         ],
         "short": lambda: [clip(scene, start=0.15, length=30, window_us=5000) for scene in short],
-        "simulated": lambda: [_simulated(name, scene, params) for name, scene in _simulations()],
-        "reaction": lambda: [_throw(seed, params) for seed in range(12)],
-        "moving": lambda: [
-            clip(s, 0.3, length=80) for s in (*scenes_of("real_moving"), *scenes_of("moving"))
+        "simulated": lambda: [simulated(*own, 0.5, still) for own in before_a_still_camera()],
+        "simulated_moving": lambda: [simulated(*own, 0.3, params) for own in before_a_moving_camera()],
+        "reaction": lambda: [Throw(_filtered(ball, params, 2000), t) for ball, t in map(throw, range(12))],
+        "moving": lambda: [clip(s, 0.3, length=80) for s in scenes_of("moving")],
+        "refilmed": lambda: [clip(s, 0.3, length=80) for s in scenes_of("refilmed")],
+        "real_moving": lambda: [clip(s, 0.3) for s in real_moving],
+        "hard_moving": lambda: [
+            *(clip(s, 0.3, length=40, window_us=5000) for s in real_moving),
+            *(_cut(s.name, open_scene(s), truth_of(s), 0.3, masked(s), length=60) for s in empty),
+        ],
+        "swaying": lambda: [clip(s, length=110) for s in swaying],
+        "stands": lambda: [
+            state_clip(s.name, open_scene(s), params, False)
+            for s in (*real, *scenes_of("still"), *scenes_of("nuisances"))
+        ],
+        "moves": lambda: [
+            *(state_clip(s.name, open_scene(s), masked(s), True) for s in empty),
+            *(
+                state_clip(s.name, open_scene(s), params, True)
+                for s in (*real_moving, *scenes_of("moving"), *scenes_of("refilmed"))
+            ),
         ],
     }
     return {kind: makers[kind]() for kind in kinds}
-
-
-def _simulations():
-    for kind in ("close_traffic", "crowd", "large_and_faint"):
-        yield kind, getattr(hard_scenes, kind)(5)
-    for kind in ("tree", "lit wall", "noisy patch", "rain"):
-        yield kind, hard_scenes.beside_a_bird(hard_scenes.NUISANCES[kind](np.random.default_rng(5)))
-    for rate in (0, 500_000, 4_000_000):
-        yield f"bat in {rate}", noisy_bat(DATA, rate, seed=5)
-
-
-def _simulated(name, scene, params):
-    return _cut(
-        name,
-        in_memory(scene),
-        _truth_from(scene.labels.boxes, scene, loose=0),
-        0.5,
-        params.updated({"motion.enabled": False}),
-        length=45,
-    )
 
 
 def _truth_from(labels, recording, loose):
@@ -179,9 +191,4 @@ def _cut(
 
 
 def _filtered(recording, params, window_us):
-    """The kept cells alone, which take little memory."""
-    windows, nothing = (
-        filtered_windows(recording, params.updated({"spef.window_us": window_us})),
-        Events.empty(),
-    )
-    return [Window(w.t_start_us, w.t_end_us, nothing, 0, flow=w.flow, cells=w.cells.copy()) for w in windows]
+    return Replay(recording, params.updated({"spef.window_us": window_us}))

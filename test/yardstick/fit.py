@@ -1,4 +1,4 @@
-"""python -m yardstick.fit [NAME ...]: searches the constants behind SPEF by an evolution strategy.
+"""python -m yardstick.fit [NAME ...]: searches the constants by an evolution strategy.
 
 It averages the better half of each generation, which finds a broad optimum and not a lucky point.
 """
@@ -20,7 +20,7 @@ from yardstick.scenes import make_scenes
 
 _PAIRS, _MOMENTUM, _RATE = 10, 0.5, 0.7
 _RELATIVE_STEP = 0.3
-# The terms of the reach add up. Each has a step, and a usual value by which `link_base` makes up for it.
+# Terms that add up. Each has a step; those of the reach, a usual value by which `link_base` makes up for it.
 _TERMS = {
     "link_base": (0.3, 0),
     "link_small_length": (0.15, 2.7),
@@ -30,7 +30,12 @@ _TERMS = {
     "link_aligned": (0.3, -0.5),
     "link_two_speeds": (0.7, 0),
     "link_one_polarity": (0.3, 0),
+    "link_common_fate": (0.4, 0),
+    "mover_base": (0.6, 0),
+    "scene_doubt": (0.7, 0),
 }
+# The clips pass the gate only once, so these cannot be searched.
+OF_THE_GATE = "noise_tolerance", "long_span_caution", "past_weight", "own_cell_weight"
 PARAMS, CLIPS = load_preset(), {}
 
 
@@ -81,7 +86,7 @@ def write(values):
 
 
 def main():
-    searchable = list(TABLE)[list(TABLE).index("life_px") :]  # the clips are filtered only once
+    searchable = [name for name in TABLE if name not in OF_THE_GATE]
     parser = argparse.ArgumentParser(prog="yardstick.fit", description=__doc__)
     parser.add_argument("names", nargs="*", default=searchable)
     parser.add_argument("--kinds", nargs="+", default=list(WEIGHTS), choices=list(WEIGHTS))

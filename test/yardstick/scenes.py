@@ -18,6 +18,8 @@ SOURCE, DATA = ROOT.parent / "shared" / "scenes", ROOT.parent / "shared" / "data
 MADE = Path(os.environ.get("SCENES", ROOT / "scenes"))
 # People in a hall, a highway, and real drones of a few pixels.
 UNDER_EFFECTS = "still/cdnet_PETS2006", "still/cdnet_highway", "drones/evuav"
+# Small things in the sky, people and traffic, for a virtual camera.
+_REFILMED = "halmstad_*", "cdnet_PETS2006", "pets09_*", "sbi_CAVIAR1", "sbi_HighwayII"
 _DRONE_MARGIN_PX = 4
 
 
@@ -42,6 +44,12 @@ def make_scenes():
         made = {scene.name for scene in scenes_of(kind)}
         if missing := [clip for clip in (SOURCE / kind).iterdir() if clip.name not in made]:
             run("emulate", *missing, MADE / kind)
+    for clip in (clip for pattern in _REFILMED for clip in (SOURCE / "still").glob(pattern)):
+        if not (MADE / "refilmed" / clip.name / "events.npz").exists():
+            from yardstick.virtual_camera import refilm  # it needs OpenCV
+
+            refilm(clip, MADE / "clips" / clip.name)
+            run("emulate", MADE / "clips" / clip.name, MADE / "refilmed")
     if len(scenes_of("nuisances")) < 8:
         run("nuisances", MADE / "nuisances")
     if not scenes_of("drones"):

@@ -17,10 +17,14 @@ _SHORT = {"spef.window_us": 5000}
 _MOUNTINGS = {"rolling_camera": {"motion.imu_to_camera": [0, 1, 0, 0]}}
 
 
+def half_masked(params, recording):
+    return params.updated({"spef.mask": [0, recording.height // 2, recording.width, recording.height]})
+
+
 def scene_figures(scene, min_iou, settings, params, *, with_gyroscope=False, masks_half=False):
     recording, params = open_scene(scene, with_gyroscope), params.updated(settings)
     if masks_half:
-        params = params.updated({"spef.mask": [0, recording.height // 2, recording.width, recording.height]})
+        params = half_masked(params, recording)
     return figures(found_in(detections(recording, params)), truth_of(scene), min_iou)
 
 
@@ -79,6 +83,7 @@ def all_sets():
         "evuav val, 1280x720": {"all": functools.partial(evuav_figures, "val", (1280, 720))},
         "still": jobs(scenes_of("still"), 0.5),
         "moving": jobs(scenes_of("moving"), 0.3),
+        "refilmed": jobs(scenes_of("refilmed"), 0.3),
         "nuisances": jobs(scenes_of("nuisances"), 0.3),
         "real_still, 5 ms": jobs(scenes_of("real_still"), 0.5, _SHORT),
         "real_moving, 5 ms": jobs(real_moving, 0.3, _SHORT),

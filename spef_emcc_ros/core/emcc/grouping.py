@@ -64,7 +64,7 @@ class GapGrouping:
             CONSTANTS,
             parts,
         )
-        count = measure_clusters(cells, forest[0], parts, self._rules, CONSTANTS, clusters)
+        count = measure_clusters(cells, forest[0], parts, self._rules, polarity_bias, CONSTANTS, clusters)
         return clusters[
             : _select(clusters, count, (params.min_box_px, params.max_box_px), params.nms_iou, cells)
         ]

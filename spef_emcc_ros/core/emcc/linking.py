@@ -44,7 +44,9 @@ def link_parts(
             )
             if i == j or (i, j) == refused or (is_scrap and gap > CELL_PX):
                 continue
-            log_reach = log_scale + _by_shape(small, large, c) + _by_tracks(small, large, predicted, c)
+            log_reach = (
+                log_scale + _by_shape(small, large, c) + _by_tracks(small, large, gaps[k] & 1, predicted, c)
+            )
             log_reach += c.link_upright if gaps[k] & 1 else -c.link_upright
             if math.log(gap + 1) < log_reach or (gap == 0 and min(small.claimant, large.claimant) < 0):
                 absorb(large, small)
@@ -74,6 +76,7 @@ def _by_shape(small: Any, large: Any, c: Any) -> float:
         * math.log((area_of(small) + area_of(large) + padding) / (joint_w * joint_h + padding))
         + c.link_opposite * cancelled / pixels
         + c.link_one_sided * (_one_sidedness(small) + _one_sidedness(large))
+        - c.link_unlike * abs(small.evidence / small.pixels - large.evidence / large.pixels)
         - c.link_whole * min(_wholeness(small), _wholeness(large))
     )
 
@@ -89,15 +92,26 @@ def _wholeness(part: Any) -> float:
 
 
 @inner
-def _by_tracks(small: Any, large: Any, predicted: np.ndarray, c: Any) -> float:
+def _by_tracks(small: Any, large: Any, is_upright: int, predicted: np.ndarray, c: Any) -> float:
+    if max(small.claimant, large.claimant) < 0:
+        return 0.0
     if min(small.claimant, large.claimant) < 0:
-        return 0.0 if small.claimant == large.claimant else c.link_one_track
+        box, part = predicted[max(small.claimant, large.claimant)], small if small.claimant < 0 else large
+        joint_w = max(box.right, part.right) - min(box.left, part.left)
+        joint_h = max(box.bottom, part.bottom) - min(box.top, part.top)
+        padding = 4 * CELL_PX**2
+        growth = math.log((joint_w * joint_h + padding) / (area_of(box) + padding))
+        return c.link_one_track - c.link_growth * box.solitude * growth
     if small.claimant == large.claimant:
         return c.link_same_track
     a, b = predicted[small.claimant], predicted[large.claimant]
     difference = (a.vx - b.vx) ** 2 + (a.vy - b.vy) ** 2
     chance = 0.1 * (a.vx**2 + a.vy**2 + b.vx**2 + b.vy**2) + c.same_speed_px_s**2
-    return -min(a.solitude, b.solitude) * c.link_two_speeds * difference / (difference + chance)
+    unlike = difference / (difference + chance)
+    return (
+        is_upright * c.link_common_fate * (1 - unlike)
+        - min(a.solitude, b.solitude) * c.link_two_speeds * unlike
+    )
 
 
 @inner

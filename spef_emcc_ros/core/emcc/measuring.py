@@ -35,6 +35,7 @@ def measure_clusters(
     parent: np.ndarray,
     parts: np.ndarray,
     plain_rules: tuple[float, ...],
+    polarity_bias: float,
     constants: np.ndarray,
     clusters: np.ndarray,
 ) -> int:
@@ -77,10 +78,9 @@ def measure_clusters(
         box.left, box.right = _edges(profiles, origins[k, 0], box.left, box.right, rules.width, rules, c)
         box.top, box.bottom = _edges(profiles, origins[k, 1], box.top, box.bottom, rules.height, rules, c)
         box.age_s, box.clutter = box.age_s / box.pixels, box.clutter / box.evidence
-        (box.contrast, box.balance), box.flicker = (
-            _contrast(tiles[k], box.pixels),
-            _flicker(endings[k], halves[k]),
-        )
+        box.contrast, box.balance = _contrast(tiles[k], box.pixels)
+        box.contrast += c.unseen_contrast * polarity_bias**8
+        box.flicker = _flicker(endings[k], halves[k])
     return count
 
 

@@ -6,22 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from spef_emcc_ros.core.clusters import EDGES, floats
+from spef_emcc_ros.core.clusters import EDGES
 from spef_emcc_ros.core.jit.bits import trailing_zeros
 from spef_emcc_ros.core.jit.compiling import index, inner, kernel
 from spef_emcc_ros.core.jit.ordering import find_root
+from spef_emcc_ros.core.jit.records import floats, record_type
 from spef_emcc_ros.core.windows.cells import BORDER, CELL_PX, count_by_polarity, count_pixels, fired_pixels
 
 MAX_GAP_PX = 128
 
 # There is one for each cell. They form a union-find forest, and a root holds the sums of its tree.
-PART = np.dtype(
+PART = record_type(
     [
         *floats(*EDGES, "pixels", "evidence", "overshadowed"),
         *floats("on_excess"),  # ON pixels less OFF pixels, beyond the sensor's bias
         *((name, np.int32) for name in ("claimant", "is_shared", "has_neighbour")),
     ],
-    align=True,
 )
 
 

@@ -13,12 +13,13 @@ import numpy as np
 from spef_emcc_ros.core.clusters import CLUSTER, POOLED
 from spef_emcc_ros.core.jit.bits import count_bits
 from spef_emcc_ros.core.jit.compiling import kernel
+from spef_emcc_ros.core.jit.records import record_type
 from spef_emcc_ros.core.jit.scratch import Scratch
 from spef_emcc_ros.core.windows.beat import BEAT_S
 from spef_emcc_ros.core.windows.cells import count_by_polarity, count_pixels, fired_pixels, last_event
 
 # One window's pixels in one cell. They are in the grid's order, and the newest of a cell comes first.
-_ENTRY = np.dtype(
+_ENTRY = record_type(
     [
         *((name, np.uint32) for name in ("place", "pixels", "cell")),
         *((name, np.float32) for name in ("evidence_each", "age_s", "last_s", "last_polarity")),

@@ -76,7 +76,7 @@ class Alignment:
 
 def best_shift(before: Frame, after: Frame) -> np.ndarray:
     """A guess that needs no history: the peak of the frames' correlation."""
-    from scipy import fft  # slow to import, and no other preset needs it
+    from scipy import fft  # slow to import, and a quiet view does not need it
 
     rows, columns = after.coarse.shape[1:]
     off, on = after.spectrum * before.spectrum.conj()

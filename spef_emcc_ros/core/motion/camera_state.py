@@ -2,66 +2,64 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
+from spef_emcc_ros.core.constants import constant
 from spef_emcc_ros.core.flow import spread_of
-from spef_emcc_ros.core.motion.images import blur
 
-_FULL_AGREEMENT, _COVERED = 0.25, 0.12
-# Near objects fill the view too, but fire more than a scene does. A camera that has stood doubts them more.
-_DENSE_COUNT, _DENSE_DOUBT, _SETTLED_DOUBT, _SETTLING_S = 2.2, 0.42, 0.35, 0.7
-_STARTING_SUPPORT, _STOPPING_SUPPORT = 0.38, 0.27
-_USUAL_MISFIT, _MISFIT_DOUBT, _MISFIT_MEMORY_S = 0.1, 2.4, 3.0
-_START_S, _STOP_S = 0.06, 0.35
-_MIN_SQUARES_PER_S, _STOPPING_SPEED = 4.8, 0.5
+_FULL_AGREEMENT = 0.25
+_BORDER_PATCHES = 2
+_HALF_COUNT, _HALF_ENERGY = 2.2, 0.3  # at which a patch is half dense, and half textured
+_STARTLING_SHARE = 0.6
+_MOST_NATS = 3.0  # of one exposure
 
 
-class Support(NamedTuple):
-    extent: float  # near 1 if patches all over the view bear a fit out; small for a clump, or along a road
-    density: float  # 0 to 1: how much those patches fire
+def scene_evidence(
+    agreement: np.ndarray, counts: np.ndarray, energy: np.ndarray, in_use: np.ndarray
+) -> float:
+    """The log odds that a fit is the whole scene's, and not that of near objects.
 
-
-def support_of(agreement: np.ndarray, counts: np.ndarray, in_use: np.ndarray) -> Support:
-    """How far a fit can be the whole scene's. The view is the patches that are `in_use`, as shares."""
-    weight = np.minimum(agreement / _FULL_AGREEMENT, 1) ** 2 * in_use
-    total = float(weight.sum())
+    A scene spreads over the view and runs off it on all sides, moves as one, and fires along thin edges.
+    The view is the rows and columns of patches that are `in_use`, as on a smaller sensor.
+    """
+    view = np.ix_(in_use.any(1), in_use.any(0))
+    weight, texture = (
+        (np.minimum(agreement / _FULL_AGREEMENT, 1) ** 2 * in_use)[view],
+        (energy * in_use)[view],
+    )
+    total, texture, n = float(weight.sum()), texture / (texture + _HALF_ENERGY), _BORDER_PATCHES
     if total < 1:
-        return Support(0.0, 0.0)
-    coverage = np.count_nonzero(blur(weight, 1 / 3, 2) * in_use > _COVERED) / float(in_use.sum())
-    count = float((counts * weight).sum()) / total
-    return Support(_spread_within(weight, in_use) * coverage**0.3, count / (count + _DENSE_COUNT))
-
-
-def _spread_within(weight: np.ndarray, in_use: np.ndarray) -> float:
-    """As on a sensor of just the rows and columns that are in use."""
-    return spread_of(np.ascontiguousarray(weight[in_use.any(1)][:, in_use.any(0)]))
+        return -_MOST_NATS
+    sides = sorted(float(side.max()) for side in (weight[:n], weight[-n:], weight[:, :n], weight[:, -n:]))
+    count = float((counts[view] * weight).sum()) / total
+    return (
+        constant("scene_spread") * spread_of(weight)
+        + constant("scene_sides") * (sides[0] + sides[1]) / 2
+        + constant("scene_rigidity") * float((weight * texture).sum() / (texture.sum() + 1))
+        - constant("scene_density") * count / (count + _HALF_COUNT)
+        - constant("scene_doubt")
+    )
 
 
 class CameraState:
+    """A sequential test: the longer a camera has stood or moved, the more evidence a change needs."""
+
     def __init__(self) -> None:
-        self.moves = False
-        self._support = self._misfit = self._age_s = self._still_s = 0.0
+        self._nats = 0.0
 
-    def rest(self) -> None:
-        """The view has gone quiet, and is no longer fitted."""
-        self._support, self._still_s = 0.0, _SETTLING_S
+    @property
+    def moves(self) -> bool:
+        return self._nats > 0
 
-    def weigh(self, support: Support) -> float:
-        """The evidence that the camera moves, up to 1."""
-        doubt = _DENSE_DOUBT + _SETTLED_DOUBT * min(self._still_s / _SETTLING_S, 1)
-        return support.extent * (1 - doubt * support.density)
+    def rest(self, busy_share: float = 0.0) -> None:
+        """The view was too quiet to fit. If most of it then fires at once, the camera may have moved."""
+        self._nats = -constant("state_inertia") * min(max(2 - 2 * busy_share / _STARTLING_SHARE, 0.0), 1.0)
 
-    def update(self, support: float, squares_per_s: float, misfit: float, seconds: float) -> None:
-        """`misfit` is the share of the view that moved otherwise: much, if the fit follows people."""
-        gain = seconds / (_STOP_S if self.moves else _MISFIT_MEMORY_S)
-        self._misfit += min(gain, 1) * (misfit - self._misfit)
-        support -= _MISFIT_DOUBT * max(self._misfit - _USUAL_MISFIT, 0)
-        if squares_per_s < _MIN_SQUARES_PER_S * (_STOPPING_SPEED if self.moves else 1):
-            support = 0.0
-        self._age_s += seconds
-        rate = seconds / min(_STOP_S if self.moves else _START_S, self._age_s)
-        self._support += min(rate, 1) * (support - self._support)
-        self.moves = self._support > (_STOPPING_SUPPORT if self.moves else _STARTING_SUPPORT)
-        self._still_s = 0.0 if self.moves else self._still_s + seconds
+    def update(self, evidence: float, squares_per_s: float, beats: float) -> None:
+        """A scene that only creeps is left to SPEF, as a still one."""
+        evidence = min(evidence, _MOST_NATS * (squares_per_s / constant("least_scene_speed") - 1))
+        evidence += constant("state_stickiness") * np.sign(self._nats)
+        inertia = constant("state_inertia")
+        self._nats = min(
+            max(self._nats + beats * min(max(evidence, -_MOST_NATS), _MOST_NATS), -inertia), inertia
+        )

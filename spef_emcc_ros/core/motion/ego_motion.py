@@ -8,7 +8,7 @@ from spef_emcc_ros.core.camera import GyroSample, Lens
 from spef_emcc_ros.core.events import check_sensor_size
 from spef_emcc_ros.core.flow import FLOW_TERMS, Movers, flow_at
 from spef_emcc_ros.core.motion.alignment import flow_field
-from spef_emcc_ros.core.motion.camera_state import CameraState, support_of
+from spef_emcc_ros.core.motion.camera_state import CameraState, scene_evidence
 from spef_emcc_ros.core.motion.exposure import BLOCK, Exposure
 from spef_emcc_ros.core.motion.frames import Frame, frame_of
 from spef_emcc_ros.core.motion.gyro_input import GyroInput
@@ -20,11 +20,10 @@ from spef_emcc_ros.core.window import RawWindow, View
 from spef_emcc_ros.core.windows.beat import BEAT_S
 from spef_emcc_ros.core.windows.pixel_mask import PixelMask
 
-_MAX_MISFIT = 0.6
+_MAX_MISFIT = 0.8
 _MAX_STILL_SHARE = 0.7  # if edges fire in more of the view, the camera moves though nothing fits
 _WAKING_SHARE = 0.2
-_SURE_SUPPORT = 0.4
-_GYRO_MIN_SQUARES_PER_S, _GYRO_SUPPORT = 1.5, 0.12
+_GYRO_MIN_SQUARES_PER_S, _GYRO_NATS = 1.5, 2.0
 
 
 class EgoMotion:
@@ -93,7 +92,8 @@ class EgoMotion:
             )
             if is_quiet and not self._is_asleep:
                 self._scene = SceneFlow()
-                self._state.rest()
+            if self._is_asleep:
+                self._state.rest(view.busy_share)
             window_us, self._is_asleep = raw.t_end_us - raw.t_start_us, is_quiet
             self._span = raw.t_start_us, raw.t_start_us + max(round(1e6 * BEAT_S / window_us), 1) * window_us
         if not self._is_asleep:
@@ -142,18 +142,19 @@ class EgoMotion:
         whole, patch_counts = _frame_and_patch_counts(counts.by_polarity())
         pair = self._scene.follow(counts, whole, self._movers.prior, guess, halve(bend))
         flow, agreement = pair.parts * pair.fit.flow, pair.fit.agreement
-        support = self._state.weigh(support_of(agreement, patch_counts, halve(self._in_use)))
+        energy = halve(pair.after.fine[0] ** 2 + pair.after.fine[1] ** 2, 3)
+        evidence = scene_evidence(agreement, patch_counts, energy, halve(self._in_use))
         steps = flow_field(flow, *self._blocks) + bend
         speed = self._speed(steps, agreement, seconds)
         lag_us = (end_us - start_us) // 2 if pair.parts == 1 else 0
-        is_confirmed = self.gyro.confirms(flow, lag_us, is_sure=support > _SURE_SUPPORT and self._state.moves)
+        is_confirmed = self.gyro.confirms(flow, lag_us, is_sure=evidence > 0 and self._state.moves)
         if guess is not None:
             # A gyroscope has a bias, so it only lowers the bar, unless the events bear it out.
             told_speed = self._speed(flow_field(guess, *self._blocks), agreement, seconds)
             if told_speed > _GYRO_MIN_SQUARES_PER_S:
-                support, speed = support + (1.0 if is_confirmed else _GYRO_SUPPORT), np.inf
+                evidence, speed = evidence + (np.inf if is_confirmed else _GYRO_NATS), np.inf
         did_move = self._state.moves
-        self._state.update(support, speed, self._movers.misfit, seconds)
+        self._state.update(evidence, speed, seconds / BEAT_S)
         if self._state.moves:
             self._scores = self._movers.scores(pair, counts, steps, self._params.excess)
             self._flow_per_us = self._to_image @ flow / (end_us - start_us)

@@ -20,7 +20,7 @@ class Frame:
     @functools.cached_property
     def spectrum(self) -> np.ndarray:
         """Of `coarse`."""
-        from scipy import fft  # slow to import, and no other preset needs it
+        from scipy import fft  # slow to import, and a quiet view does not need it
 
         return fft.rfft2(self.coarse)
 

@@ -1,35 +1,33 @@
-"""Scores each block by how plainly it moves otherwise than the scene."""
+"""Remembers, along the scene's flow, what each block has shown, and has it scored."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from spef_emcc_ros.core.flow import LEAST_MOVER_SCORE
-from spef_emcc_ros.core.jit.compiling import kernel
-from spef_emcc_ros.core.jit.ordering import find_root, unite
 from spef_emcc_ros.core.motion.exposure import BLOCK, Counts
 from spef_emcc_ros.core.motion.frames import coarser
-from spef_emcc_ros.core.motion.images import blur, enlarge, halve, lengths
+from spef_emcc_ros.core.motion.images import blur, halve, lengths
 from spef_emcc_ros.core.motion.matching import best_match, tensors
-from spef_emcc_ros.core.motion.mover_signs import MEMORY_LAYERS, gains, remember, sum_of_signs
+from spef_emcc_ros.core.motion.mover_odds import Observed, judge_blocks, mean_around
+from spef_emcc_ros.core.motion.mover_signs import GAIN, MEMORY_LAYERS, gains, remember
 from spef_emcc_ros.core.motion.scene_flow import Pair
 from spef_emcc_ros.core.motion.still_map import StillMap
 from spef_emcc_ros.core.motion.warping import warp
 
 _FINE_RADIUS, _COARSE_RADIUS = 2, 5
 _PARALLAX_BLURS = 5
-_MISFIT_WEIGHT = 4.5  # when much of the view scores, the fit is at fault
-_SURE_SCORE = 0.25
-_DOUBT_WEIGHT = 1.5
+_DOUBT_WEIGHT = 4.0  # of a block's signs, against its vote in the next fit
+_MOST_COUNT, _NOISE_QUANTILE, _NOISE_MARGIN = 2, 0.3, 1.5
+_BORDER_BLOCKS = 3
 
 
 class MoverMap:
     def __init__(self, in_use: np.ndarray, in_view: tuple[float, float]) -> None:
         """`in_use` is 1 for the blocks that no mask covers, else 0."""
-        (rows, columns), self._in_use, self._in_view = in_use.shape, in_use, in_view
-        self._memory = np.zeros((MEMORY_LAYERS, rows, columns), np.float32)
+        self._in_use, self._in_view = in_use, in_view
+        self._memory = np.zeros((MEMORY_LAYERS, *in_use.shape), np.float32)
         self.still_map, self._exposures = StillMap(in_use, in_view), 0
-        self._stillness = np.ones((rows, columns), np.float32)
+        self._stillness, self._inwardness = np.ones_like(in_use), _inwardness(in_use, in_view)
         self.misfit = 0.0  # the share of the view that moves otherwise, roughly
 
     @property
@@ -38,45 +36,41 @@ class MoverMap:
         return halve(self._stillness)
 
     def scores(self, pair: Pair, counts: Counts, steps: np.ndarray, excess: float) -> np.ndarray:
-        """`steps` is the scene's flow at the blocks, for a whole exposure. Doubtful patches score 0."""
+        """`steps` is the scene's flow at the blocks, for a whole exposure."""
         speed = lengths(*steps) * pair.after.fine.shape[2]
-        gain = self._compare_frames(pair, steps, speed)
-        surplus = self.still_map.surplus(counts.by_half(), steps, excess)
-        around = enlarge(blur(halve(self._memory[1:] * self._stillness), 1 / 3, _PARALLAX_BLURS), 2)
-        score = sum_of_signs(gain, self._memory, around, speed, surplus)
-        score *= self._in_use
-        self.misfit = float(np.minimum(score, 1).sum() / (self._in_use.sum() + 1))
-        score = blur(score / (1 + _MISFIT_WEIGHT * self.misfit), 0.24)
-        self._stillness = 1 / (1 + _DOUBT_WEIGHT * score * score)
-        return _around_sure_blocks(score, _SURE_SCORE)
+        halves = counts.by_half()
+        self._compare_frames(pair, steps, speed, self._density(halves))
+        surplus = self.still_map.surplus(halves, steps, excess)
+        scene = mean_around(self._memory[:GAIN] * self._stillness, _PARALLAX_BLURS)
+        verdict = judge_blocks(Observed(self._memory, scene, speed, surplus, self._in_use, self._inwardness))
+        self.misfit, self._stillness = verdict.misfit, 1 / (1 + _DOUBT_WEIGHT * verdict.signs**2)
+        return verdict.scores
 
-    def _compare_frames(self, pair: Pair, steps: np.ndarray, speed: np.ndarray) -> np.ndarray:
-        """Adds to the memory, and returns the gain."""
+    def _density(self, halves: np.ndarray) -> np.ndarray:
+        """Of the events in each block, beyond the noise."""
+        density = halve(np.minimum(halves[0] + halves[1], _MOST_COUNT), 2)
+        levels = blur(density, 1 / 3)[self._in_use > 0]
+        rank = int(_NOISE_QUANTILE * len(levels))
+        noise = np.partition(levels, rank)[rank] if len(levels) else 0
+        return np.maximum(density - _NOISE_MARGIN * noise, 0)
+
+    def _compare_frames(self, pair: Pair, steps: np.ndarray, speed: np.ndarray, density: np.ndarray) -> None:
         moved = warp(pair.before.fine, steps / pair.parts, pair.after.fine, self._in_view)
         local = blur(tensors(moved, pair.after.fine, BLOCK), 0.3)
         fine = best_match(moved, pair.after.fine, _FINE_RADIUS, BLOCK)
         coarse = best_match(coarser(moved), pair.after.coarse, _COARSE_RADIUS, BLOCK // 2)
         gain = gains(fine, coarse, speed, pair.parts)
         self._memory, self._exposures = warp(self._memory, steps, self._memory), self._exposures + 1
-        remember(self._memory, gain, local, pair.parts, self._exposures)
-        return gain
+        remember(self._memory, local, gain, density, pair.parts, self._exposures)
 
 
-@kernel
-def _around_sure_blocks(score: np.ndarray, sure_score: float) -> np.ndarray:
-    """Without the connected patches of movers that hold no sure block."""
-    columns, flat = score.shape[1], score.reshape(score.size)
-    parent, is_sure = np.empty(len(flat), np.int64), np.zeros(len(flat), np.bool_)
-    for i in range(len(flat)):
-        parent[i] = i
-        if flat[i] > LEAST_MOVER_SCORE:
-            if i % columns and flat[i - 1] > LEAST_MOVER_SCORE:
-                unite(parent, i, i - 1)
-            if i >= columns and flat[i - columns] > LEAST_MOVER_SCORE:
-                unite(parent, i, i - columns)
-    for i in range(len(flat)):
-        is_sure[find_root(parent, i)] |= flat[i] > sure_score
-    kept = np.empty(len(flat), np.float32)
-    for i in range(len(flat)):
-        kept[i] = flat[i] if flat[i] <= LEAST_MOVER_SCORE or is_sure[find_root(parent, i)] else 0
-    return kept.reshape(score.shape)
+def _inwardness(in_use: np.ndarray, in_view: tuple[float, float]) -> np.ndarray:
+    """From 0 where things enter the view, at its border or a mask's, to 1."""
+    rows, columns = (round(length * share) for length, share in zip(in_use.shape, in_view[::-1], strict=True))
+    inside, depth = np.zeros_like(in_use), np.zeros_like(in_use)
+    inside[:rows, :columns] = in_use[:rows, :columns]
+    for _ in range(_BORDER_BLOCKS):
+        padded = np.pad(inside, 1)
+        inner = np.lib.stride_tricks.sliding_window_view(padded, (3, 3)).min((2, 3))
+        depth, inside = depth + (inside + inner) / (2 * _BORDER_BLOCKS), inner
+    return depth

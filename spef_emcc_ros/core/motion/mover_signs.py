@@ -1,6 +1,6 @@
 """The signs that a block moves otherwise than the scene. Steps are in squares an exposure.
 
-A block's memory is a stack: its gain, then the first five `tensors`.
+A block's memory is a stack: the first five `tensors`, its gain, and its density of events.
 """
 
 from __future__ import annotations
@@ -11,19 +11,15 @@ import numpy as np
 
 from spef_emcc_ros.core.jit.compiling import inner, kernel
 
-MEMORY_LAYERS = 6
+GAIN, DENSITY, MEMORY_LAYERS = 5, 6, 7
+_MEMORY_GAIN = 0.25  # for an exposure
 
 # Fast movers: another whole step matches better than the scene's.
 _FINE_NOISE, _COARSE_NOISE = 0.12, 0.65
-_CHANCE_GAIN, _MAX_GAIN = 0.16, 1.75
+_CHANCE_GAIN, _MAX_GAIN = 0.16, 1.8
 _TOLERANCE, _PARALLAX_SHARE = 0.34, 0.1  # near things shift by a share of the scene's step
-_GAIN_RATE, _GAIN_WEIGHT, _PAST_GAIN_WEIGHT = 0.3, 0.95, 0.57
 # Slow movers: a fraction of a square across their edges, for several exposures.
-_CREEP_RATE, _CREEP_NOISE_ENERGY, _CREEP_NOISE = 0.55, 0.9, 0.085
-_CREEP_TOLERANCE, _CREEP_PARALLAX_SHARE = 0.1, 0.18
-_MAX_CREEP, _CREEP_WEIGHT, _PARALLAX_DAMPING = 1.25, 0.39, 0.05
-# Events that the still map does not foretell.
-_SURPLUS_WEIGHT, _MAX_SURPLUS = 5.0, 5.5
+_CREEP_NOISE_ENERGY, _CREEP_NOISE, _MAX_CREEP, _PARALLAX_DAMPING = 0.9, 0.085, 2.5, 0.05
 
 
 @kernel
@@ -45,37 +41,38 @@ def gains(fine: np.ndarray, coarse: np.ndarray, speed: np.ndarray, parts: int) -
 
 
 @kernel
-def remember(memory: np.ndarray, gain: np.ndarray, tensors: np.ndarray, parts: int, exposures: int) -> None:
-    """A tensor counts as far as the frames look alike there."""
+def remember(
+    memory: np.ndarray, tensors: np.ndarray, gain: np.ndarray, density: np.ndarray, parts: int, exposures: int
+) -> None:
+    """Running means. A tensor counts as far as the frames look alike there."""
+    rate, tiny = np.float32(max(_MEMORY_GAIN, 1 / exposures)), np.float32(1e-9)
     kept, news = memory.reshape((MEMORY_LAYERS, gain.size)), tensors.reshape((len(tensors), gain.size))
-    likeness, flat_gain = np.empty(gain.size, np.float32), gain.reshape(gain.size)
+    likeness, gains, densities = np.empty(gain.size, np.float32), gain.ravel(), density.ravel()
     for i in range(gain.size):
-        kept[0, i] += max(_GAIN_RATE, 1 / exposures) * (flat_gain[i] + 1e-9 - kept[0, i])
+        kept[GAIN, i] += rate * (gains[i] + tiny - kept[GAIN, i])
+        kept[DENSITY, i] += rate * (densities[i] + tiny - kept[DENSITY, i])
         likeness[i] = max(news[6, i] - news[5, i], np.float32(0)) / (news[6, i] + _CREEP_NOISE_ENERGY)
-    for layer in range(1, MEMORY_LAYERS):
-        to_exposure = 1 / (parts * parts) if layer <= 3 else 1 / parts
+    for layer in range(GAIN):
+        to_exposure = np.float32(1 / (parts * parts) if layer < 3 else 1 / parts)
         for i in range(gain.size):
-            kept[layer, i] += _CREEP_RATE * (
-                news[layer - 1, i] * likeness[i] * to_exposure + 1e-9 - kept[layer, i]
-            )
+            kept[layer, i] += rate * (news[layer, i] * likeness[i] * to_exposure + tiny - kept[layer, i])
 
 
 @kernel
 def sum_of_signs(
-    gain: np.ndarray, memory: np.ndarray, around: np.ndarray, speed: np.ndarray, surplus: np.ndarray
+    memory: np.ndarray, around: np.ndarray, speed: np.ndarray, surplus: np.ndarray, constants: np.ndarray
 ) -> np.ndarray:
     """`around` has the remembered tensors of the still scene all around."""
-    score = np.empty(gain.shape, np.float32)
-    for y in range(gain.shape[0]):
-        for x in range(gain.shape[1]):
-            creep = _creep(memory, around, y, x) / (_CREEP_TOLERANCE + _CREEP_PARALLAX_SHARE * speed[y, x])
-            score[y, x] = (
-                _GAIN_WEIGHT * gain[y, x]
-                + _PAST_GAIN_WEIGHT * memory[0, y, x]
-                + _CREEP_WEIGHT * min(creep, _MAX_CREEP)
-                + min(_SURPLUS_WEIGHT * surplus[y, x], _MAX_SURPLUS)
+    signs, c = np.empty(speed.shape, np.float32), constants[0]
+    for y in range(speed.shape[0]):
+        for x in range(speed.shape[1]):
+            creep = _creep(memory, around, y, x) / (c.creep_tolerance + c.creep_parallax * speed[y, x])
+            signs[y, x] = (
+                c.mismatch_weight * memory[GAIN, y, x]
+                + c.creep_weight * min(creep, _MAX_CREEP)
+                + c.surplus_weight * min(surplus[y, x], 1.0)
             )
-    return score
+    return signs
 
 
 @inner
@@ -85,6 +82,6 @@ def _creep(memory: np.ndarray, around: np.ndarray, y: int, x: int) -> float:
     inverse = 1 / (xx * yy - xy * xy)
     u = (yy * around[3, y, x] - xy * around[4, y, x]) * inverse
     v = (xx * around[4, y, x] - xy * around[3, y, x]) * inverse
-    right = memory[4, y, x] - memory[1, y, x] * u - memory[2, y, x] * v
-    down = memory[5, y, x] - memory[2, y, x] * u - memory[3, y, x] * v
-    return math.sqrt(right * right + down * down) / (memory[1, y, x] + memory[3, y, x] + _CREEP_NOISE)
+    right = memory[3, y, x] - memory[0, y, x] * u - memory[1, y, x] * v
+    down = memory[4, y, x] - memory[1, y, x] * u - memory[2, y, x] * v
+    return math.sqrt(right * right + down * down) / (memory[0, y, x] + memory[2, y, x] + _CREEP_NOISE)

@@ -19,6 +19,7 @@ from spef_emcc_ros.core.windows.cells import CELL_PX, count_by_polarity, fired_p
 PAST_BEATS = 2
 _BLOCKS = BLOCKS_ACROSS**2
 _MAX_STEADY_PIXELS, _MAX_STEADY_AROUND = 7, 40  # in a cell and in 3x3: more are an object or a lamp
+_FLICKERING_SHARE = 0.3  # of the cells: if so many have steady pixels, it is the light, and twice as many may
 _FLASHED_SHARE = 0.3  # of a row
 _CLIPPING_ROUNDS = 8
 
@@ -116,16 +117,20 @@ def view_level(activity: Activity, which: int) -> float:
 @kernel
 def start_beat(plain_activity: tuple[np.ndarray, ...], columns: int) -> None:
     """Move this beat into the past. A pixel is steady from firing both ways twice, until it rests."""
-    fired, before, past, both_ways, steady, counts, block_of, _, block_counts = plain_activity
+    fired, before, past, both_ways, steady, counts, block_of, block_areas, block_counts = plain_activity
     for cell in range(len(fired)):
         both = np.int64(fired[cell] & fired[cell] >> 16)
         pixels = both & both_ways[cell] | steady[cell] & fired_pixels(fired[cell])
         both_ways[cell], steady[cell] = both, pixels | pixels << 16
+    flickering = 0
     for cell in range(len(fired)):
         counts[cell] = count_bits(steady[cell] & 0xFFFF)
+        flickering += counts[cell] > 0
+    allowance = 1 + flickering * CELL_PX**2 / (block_areas.sum() + 1) / _FLICKERING_SHARE
     for cell in range(columns + 1, len(fired) - columns - 1):
         if counts[cell] and (
-            counts[cell] > _MAX_STEADY_PIXELS or counts_around(counts, cell, columns) > _MAX_STEADY_AROUND
+            counts[cell] > allowance * _MAX_STEADY_PIXELS
+            or counts_around(counts, cell, columns) > allowance * _MAX_STEADY_AROUND
         ):
             steady[cell] = 0
     for cell in range(len(fired)):

@@ -9,13 +9,14 @@ import numpy as np
 
 from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.jit.compiling import kernel
+from spef_emcc_ros.core.jit.records import record_type
 from spef_emcc_ros.core.params import SpefParams
 from spef_emcc_ros.core.spef.paper_draws import DRAW_RANGE, draws
 from spef_emcc_ros.core.windows.regions import flagged_indices, locate, new_flags
 
 # A region's state is one 16-byte record, so that an event touches one cache line.
 # For that, its time counts from an origin that moves along with the stream.
-_REGION = np.dtype([("correlation", np.float64), ("last_us", np.int32), ("counter", np.uint32)])
+_REGION = record_type([("correlation", np.float64), ("last_us", np.int32), ("counter", np.uint32)])
 _LONG_AGO_US = -(2**30)  # over a hundred times the longest τ
 _MAX_ORIGIN_AGE_US = 2**28
 _TABLE_BITS = 16

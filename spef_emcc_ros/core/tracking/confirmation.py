@@ -101,7 +101,7 @@ def judge(
     if (
         standards.camera_moves
     ):  # the motion stage has vouched for its pixels, and the scene's edges are among them
-        signs = c.mover_signs + c.mover_travel_weight * travel
+        signs = c.mover_signs + c.mover_contrast_weight * track.contrast + c.mover_travel_weight * travel
     caution = c.mover_caution if standards.camera_moves else 1.0
     presence = track.evidence / (track.evidence + standards.half_score_evidence * caution)
     clutter = (1 + c.clutter_weight * cluster.clutter) * math.sqrt(

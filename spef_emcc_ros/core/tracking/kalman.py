@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
-from spef_emcc_ros.core.clusters import floats
 from spef_emcc_ros.core.jit.compiling import inner
+from spef_emcc_ros.core.jit.records import floats, record_type
 
-FILTER = np.dtype(floats("value", "rate", "variance", "covariance", "rate_variance"))
+FILTER = record_type(floats("value", "rate", "variance", "covariance", "rate_variance"))
 
 
 @inner

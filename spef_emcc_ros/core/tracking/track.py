@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from spef_emcc_ros.core.clusters import EDGES, area_of, floats, length_of
+from spef_emcc_ros.core.clusters import EDGES, area_of, length_of
 from spef_emcc_ros.core.flow import flow_at
 from spef_emcc_ros.core.jit.compiling import inner
+from spef_emcc_ros.core.jit.records import floats, record_type
 from spef_emcc_ros.core.tracking import kalman
 from spef_emcc_ros.core.windows.beat import BEAT_S
 from spef_emcc_ros.core.windows.cells import CELL_PX
 
-TRACK = np.dtype(
+TRACK = record_type(
     [
         *floats(*EDGES),  # the whole object, even while only parts of it fire
         *floats(*(f"seen_{name}" for name in EDGES)),  # its last cluster, moved along

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from spef_emcc_ros.core.boxes import Box, Candidate
-from spef_emcc_ros.core.clusters import PREDICTED, floats, length_of, odds_of
+from spef_emcc_ros.core.clusters import PREDICTED, length_of, odds_of
 from spef_emcc_ros.core.constants import CONSTANTS
 from spef_emcc_ros.core.flow import FLOW_TERMS
 from spef_emcc_ros.core.jit.compiling import inner, kernel
 from spef_emcc_ros.core.jit.ordering import stable_order
+from spef_emcc_ros.core.jit.records import floats, record_type
 from spef_emcc_ros.core.jit.scratch import Scratch
 from spef_emcc_ros.core.params import Params
 from spef_emcc_ros.core.tracking.assignment import assign
@@ -28,7 +29,7 @@ from spef_emcc_ros.core.tracking.track import TRACK, begin, correct, is_approach
 _CLAIMING_S = 0.15  # after a track's last hit
 _BORDER_SHARE = 0.05  # of its length: a box this near runs off the image, but for its trimmed tail
 _NO_FLOW = np.zeros(FLOW_TERMS)
-_BOX = np.dtype(  # the fields of `Box`
+_BOX = record_type(  # the fields of `Box`
     [
         *((name, np.int64) for name in "xywh"),
         *floats("score"),
@@ -37,7 +38,6 @@ _BOX = np.dtype(  # the fields of `Box`
         ("predicted", np.bool_),
         *floats("time_to_contact_s", "position_sd", "velocity_sd"),
     ],
-    align=True,
 )
 
 

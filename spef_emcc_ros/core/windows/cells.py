@@ -19,14 +19,15 @@ import numpy as np
 
 from spef_emcc_ros.core.jit.bits import count_bits
 from spef_emcc_ros.core.jit.compiling import inner
+from spef_emcc_ros.core.jit.records import record_type
 
 CELL_PX = 4
 BORDER = 1  # empty cells around the grid, so that no neighbour needs a check
 EVIDENCE_STEPS = 64  # in a nat: so a cell's evidence can be dealt to its events, and added up again exactly
 
 # A cell that holds kept events. Arrays of them are in the grid's order. Columns and rows count the border.
-CELL = np.dtype(
-    [("record", np.uint64), ("column", np.uint16), ("row", np.uint16), ("evidence", np.float32)], align=True
+CELL = record_type(
+    [("record", np.uint64), ("column", np.uint16), ("row", np.uint16), ("evidence", np.float32)]
 )
 
 

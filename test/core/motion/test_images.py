@@ -9,7 +9,6 @@ from spef_emcc_ros.core.motion.alignment import Alignment, best_shift, flow_fiel
 from spef_emcc_ros.core.motion.frames import Frame
 from spef_emcc_ros.core.motion.images import blur, enlarge, halve
 from spef_emcc_ros.core.motion.matching import best_match, tensors
-from spef_emcc_ros.core.motion.mover_map import _around_sure_blocks
 from spef_emcc_ros.core.motion.normal_equations import _STIFFNESS, fitted_step
 from spef_emcc_ros.core.motion.warping import warp
 
@@ -64,14 +63,6 @@ def test_the_fitted_step_is_numpys_least_squares(stack):
     scale = matrix[0, 0] + matrix[3, 3]
     damped = matrix + scale * (_STIFFNESS + 0.001 * np.eye(8))
     assert np.allclose(step, np.linalg.solve(damped, vector - scale * _STIFFNESS @ flow), atol=1e-3)
-
-
-def test_patches_without_a_sure_block_go_as_with_scipys_labels():
-    score = np.random.default_rng(3).random((30, 40), "f4") ** 4
-    patches = ndimage.label(score > 0.1)[0]
-    is_kept = np.isin(patches, [0, *patches[score > 0.58]])
-    assert 0 < is_kept.mean() < 1
-    assert np.array_equal(_around_sure_blocks(score, 0.58), score * is_kept)
 
 
 def test_the_spread_is_the_deviation_along_the_narrowest_axis(stack):

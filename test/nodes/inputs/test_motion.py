@@ -108,8 +108,8 @@ def test_the_scenes_motion_reaches_the_other_node(graph):
     assert inbox.boxes(len(results)) == [result.boxes for result in results]
 
 
-def test_without_the_preset_the_diagnostics_name_it(graph):
+def test_the_diagnostics_tell_when_a_camera_that_was_promised_still_moves(graph):
     camera = Camera(graph)
-    start(graph, COMPOSED, preset="default")
+    start(graph, COMPOSED, **{"motion.enabled": False})
     camera.connect().send(all_events(RenderedScene(*SIZE, 1_000_000, [], swaying)))
-    assert any("preset 'moving'" in graph.next_diagnostics("/spef_node")["message"] for _ in range(5))
+    assert any("set motion.enabled" in graph.next_diagnostics("/spef_node")["message"] for _ in range(5))

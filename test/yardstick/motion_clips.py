@@ -1,0 +1,90 @@
+"""Clips that keep what the motion stage has measured, so that its constants can be tried without a new fit.
+
+They leave out that its verdicts steer its next fits: after a large change, search once more.
+"""
+
+from typing import NamedTuple
+from unittest import mock
+
+import numpy as np
+
+from spef_emcc_ros import Events, Window
+from spef_emcc_ros.core.motion import ego_motion, mover_map
+from spef_emcc_ros.core.motion.camera_state import CameraState, scene_evidence
+from spef_emcc_ros.core.motion.mover_odds import judge_blocks
+from spef_emcc_ros.core.spef import window_filter
+from spef_emcc_ros.core.spef.mover_cells import mover_cells
+from spef_emcc_ros.recordings.processing import filtered_windows
+
+
+class Replay:
+    """A recording's windows, with the kept cells alone. A moving camera's are chosen anew each time."""
+
+    def __init__(self, recording, params):
+        self._steps, seen, offered = [], [None], []
+
+        def judge(observed):
+            seen[0] = observed._replace(memory=observed.memory.copy())
+            return judge_blocks(observed)
+
+        def choose(*arguments):
+            offered.append((seen[0], arguments))
+            return mover_cells(*arguments)
+
+        with (
+            mock.patch.object(mover_map, "judge_blocks", judge),
+            mock.patch.object(window_filter, "mover_cells", choose),
+        ):
+            for w in filtered_windows(recording, params):
+                own = w.cells.copy() if w.flow is None else offered.pop(0)
+                self._steps.append((w.t_start_us, w.t_end_us, w.flow, own))
+
+    def __iter__(self):
+        nothing, judged, scores = Events.empty(), None, None
+        for start_us, end_us, flow, cells in self._steps:
+            if flow is not None:
+                seen, (numbers, records, movers, grid) = cells
+                if movers.score.any():  # else no fit could be trusted
+                    judged, scores = seen, scores if seen is judged else judge_blocks(seen).scores
+                    movers = movers._replace(score=scores)
+                cells = mover_cells(numbers, records, movers, grid)
+            yield Window(start_us, end_us, nothing, 0, flow=flow, cells=cells)
+
+
+class StateClip(NamedTuple):
+    """It scores by the share of its windows in which the camera is rightly said to move, or to stand."""
+
+    name: str
+    moves: bool
+    windows: list  # `scene_evidence`'s arguments and the scene's speed; None while the stage sleeps
+
+    def score(self, params):
+        state, right = CameraState(), []
+        for measured in self.windows:
+            if measured is None:
+                state.rest()
+            else:
+                state.update(scene_evidence(*measured[:-1]), measured[-1], 1.0)
+            right.append(state.moves == self.moves)
+        return np.mean(right[3:])
+
+
+def state_clip(name, recording, params, moves):
+    fits, speeds, update = [], [], CameraState.update
+
+    def weigh(*arguments):
+        fits.append(arguments)
+        return scene_evidence(*arguments)
+
+    def develop(stage, start_us, end_us, develop=ego_motion.EgoMotion._develop):
+        develop(stage, start_us, end_us)
+        measured[end_us] = *fits.pop(), speeds.pop()
+
+    measured = {}
+    with (
+        mock.patch.object(ego_motion, "scene_evidence", weigh),
+        mock.patch.object(ego_motion.EgoMotion, "_develop", develop),
+        mock.patch.object(CameraState, "update", lambda *own: (speeds.append(own[2]), update(*own))),
+    ):
+        ends = [window.t_end_us for window in filtered_windows(recording, params)]
+    return StateClip(name, moves, [measured.get(end_us) for end_us in ends])
