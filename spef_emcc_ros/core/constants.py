@@ -25,26 +25,27 @@ TABLE = {
     "scene_sides": Constant(4.9, 0, "they reach the two sides of it that they reach least"),
     "scene_rigidity": Constant(4.6, 0, "they are all of its texture"),
     "scene_density": Constant(9.3, 0, "near objects fire more than a scene"),
+    "scene_mixing": Constant(9, 0, "what flutters or flickers fires both ways at one place"),
     "scene_doubt": Constant(1.1, None, "with none of these"),
     "state_stickiness": Constant(0.45, 0, "for staying as it is"),
     "state_inertia": Constant(7, None, "the most that their sum reaches"),
-    "least_scene_speed": Constant(3.8, None, "in squares a second"),
+    "least_scene_speed": Constant(2.2, None, "across its edges, in squares a second"),
     # A block's signs of moving otherwise than the scene
-    "mismatch_weight": Constant(1.2, 0, "another whole step matches better"),
-    "surplus_weight": Constant(8.5, 0, "it has events that the still map does not foretell"),
-    "creep_weight": Constant(0.7, 0, "its edges move a little otherwise"),
-    "creep_tolerance": Constant(0.054, None, "the unit of that, in squares an exposure"),
-    "creep_parallax": Constant(0.019, 0, "plus this share of the scene's step"),
+    "mismatch_weight": Constant(1.5, 0, "another whole step matches better"),
+    "surplus_weight": Constant(9.6, 0, "it has events that the still map does not foretell"),
+    "creep_weight": Constant(0.49, 0, "its edges move a little otherwise"),
+    "creep_tolerance": Constant(0.026, None, "the unit of that, in squares an exposure"),
+    "creep_parallax": Constant(0.017, 0, "plus this share of the scene's step"),
     # Terms of the log odds that it is a mover's
-    "mover_base": Constant(1.1, None, "with none of these"),
-    "mover_own": Constant(0.41, 0, "power of its signs"),
-    "mover_share": Constant(2.6, 0, "power of the share of the texture around that has signs"),
-    "mover_corner": Constant(1.4, 0, "its edges run two ways: parallax shows most on straight ones"),
-    "mover_plainness": Constant(0.65, 0, "power of the scene's speed over its events around there"),
-    "mover_inward": Constant(1.6, 0, "at the border, all is new"),
-    "mover_misfit": Constant(2.8, 0, "for the share of the view that has signs"),
-    "mover_scale": Constant(0.26, None, "the score of a nat"),
-    "mover_half_signs": Constant(0.4, 0.001, "a block with these signs gets half of its score"),
+    "mover_base": Constant(1.3, None, "with none of these"),
+    "mover_own": Constant(0.85, 0, "power of its signs"),
+    "mover_share": Constant(3.5, 0, "power of the share of the texture around that has signs"),
+    "mover_corner": Constant(0.96, 0, "its edges run two ways: parallax shows most on straight ones"),
+    "mover_plainness": Constant(0.61, 0, "power of the scene's speed over its events around there"),
+    "mover_inward": Constant(6.1, 0, "at the border, all is new"),
+    "mover_misfit": Constant(1.3, 0, "for the share of the view that has signs"),
+    "mover_scale": Constant(0.23, None, "the score of a nat"),
+    "mover_half_signs": Constant(1.1, 0.001, "a block with these signs gets half of its score"),
     # SPEF
     "noise_tolerance": Constant(1.3, 1, "times its estimate, the noise is still no evidence"),
     "long_span_caution": Constant(
@@ -54,8 +55,8 @@ TABLE = {
     "own_cell_weight": Constant(
         16, 0, "of a cell against those around, so that noise beside an edge gains little"
     ),
-    "mover_ratio": Constant(12, None, "the density over the noise that a mover's score of 1 stands for"),
-    "sudden_pixels": Constant(5, 100, "of a cell, beyond the scene's: a mover that the fit has not seen yet"),
+    "mover_ratio": Constant(7.3, None, "the density over the noise that a mover's score of 1 stands for"),
+    "sudden_pixels": Constant(3.7, 100, "of a cell, beyond the scene's: a mover that the fit has not seen yet"),
     # The pool
     "life_px": Constant(1.2, 0, "a slow object's pixels stay until it has moved this far"),
     "longest_life_s": Constant(0.072, None, "or for this long"),
@@ -116,12 +117,12 @@ TABLE = {
     "clutter_weight": Constant(38, 0, "of the clutter around, against a cluster's own density"),
     "false_alarm_weight": Constant(4.7, 0, "of the evidence that vanishes around, against a cluster's own"),
     "overshadow_weight": Constant(0.086, 0, "of a stronger neighbour, whose shadow or trail it may be"),
-    "mover_signs": Constant(0.19, None, "in place of the signs, while the camera moves"),
+    "mover_signs": Constant(0.051, None, "in place of the signs, while the camera moves"),
     "mover_caution": Constant(
-        7.5, 1, "times the evidence is needed then: a hot spot too moves against the scene"
+        26, 1, "times the evidence is needed then: a hot spot too moves against the scene"
     ),
-    "mover_contrast_weight": Constant(0.1, 0, "of the contrast, added to those"),
-    "mover_travel_weight": Constant(0.19, 0, "likewise, for each unit of travel"),
+    "mover_contrast_weight": Constant(0.073, 0, "of the contrast, added to those"),
+    "mover_travel_weight": Constant(0.22, 0, "likewise, for each unit of travel"),
     # The clutter map
     "clutter_memory_s": Constant(2.7, None, "its time constant"),
     "clutter_first_memory_s": Constant(2.8, None, "the same at the start"),

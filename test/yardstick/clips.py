@@ -29,7 +29,7 @@ WEIGHTS = {
     "real_moving": 1.4,
     "hard_moving": 0.9,
     "swaying": 0.3,
-    "stands": 1.0,
+    "stands": 3.0,
     "moves": 1.0,
     "reaction": 0.3,
     "simulated": 0.8,
@@ -110,6 +110,11 @@ def fitting_clips(params, kinds):
         *long[1:],
         *(MADE / "still" / n for n in ("cdnet_highway", "cdnet_pedestrians", "halmstad_V_DRONE_106")),
     ]
+    faulty = [
+        (MADE / "effects" / f"{scene}_{effect}", length)
+        for scene, (length, effects) in _EFFECTS.items()
+        for effect in effects.split()
+    ]
     makers = {
         "real": lambda: [
             *map(clip, real),
@@ -123,9 +128,7 @@ def fitting_clips(params, kinds):
             clip(s, 0.3, length=20 if "swarm" in s.name else 40) for s in scenes_of("nuisances")
         ],
         "effects": lambda: [
-            clip(MADE / "effects" / f"{scene}_{effect}", length=length)
-            for scene, (length, effects) in _EFFECTS.items()
-            for effect in effects.split()
+            clip(scene, length=length) for scene, length in faulty
         ],
         "short": lambda: [clip(scene, start=0.15, length=30, window_us=5000) for scene in short],
         "simulated": lambda: [simulated(*own, 0.5, still) for own in before_a_still_camera()],
@@ -141,7 +144,7 @@ def fitting_clips(params, kinds):
         "swaying": lambda: [clip(s, length=110) for s in swaying],
         "stands": lambda: [
             state_clip(s.name, open_scene(s), params, False)
-            for s in (*real, *scenes_of("still"), *scenes_of("nuisances"))
+            for s in (*real, *scenes_of("still"), *scenes_of("nuisances"), *(s for s, _ in faulty))
         ],
         "moves": lambda: [
             *(state_clip(s.name, open_scene(s), masked(s), True) for s in empty),

@@ -10,7 +10,7 @@ import numpy as np
 from spef_emcc_ros.core.flow import FLOW_TERMS, flow_at
 from spef_emcc_ros.core.jit.compiling import kernel
 from spef_emcc_ros.core.motion.frames import Frame
-from spef_emcc_ros.core.motion.images import blur, halve
+from spef_emcc_ros.core.motion.images import blur, halve, lengths
 from spef_emcc_ros.core.motion.matching import tensors
 from spef_emcc_ros.core.motion.normal_equations import fitted_step
 from spef_emcc_ros.core.motion.warping import warp
@@ -27,6 +27,13 @@ class Fit(NamedTuple):
     flow: np.ndarray
     agreement: np.ndarray  # how well each patch of 2x2 blocks bears it out
     quality: float
+    edges: np.ndarray  # each patch's first three `tensors`
+
+    def step_across_edges(self, steps: np.ndarray) -> float:
+        """The mean over the patches that agree. A step along an edge, or a hot line, does not show."""
+        (xx, xy, yy), (right, down), weights = self.edges, steps, self.agreement + 1e-9
+        across = lengths(xx * right + xy * down, xy * right + yy * down) / (xx + yy + 0.01)
+        return float((across * weights).sum() / weights.sum())
 
 
 class Alignment:
@@ -48,8 +55,8 @@ class Alignment:
             flow, before, after = self._best_flow, self.before.fine, self.after.fine
             tolerance = _TOLERANCE + _TOLERANCE_SHARE * math.hypot(flow[0], flow[3]) * after.shape[2]
             for slack in (2, 1):
-                flow, agreement = self._refine(before, after, flow, slack * tolerance)
-            self._fit = Fit(flow, agreement, _quality(agreement, self._prior))
+                flow, agreement, patches = self._refine(before, after, flow, slack * tolerance)
+            self._fit = Fit(flow, agreement, _quality(agreement, self._prior), patches[:3])
         return self._fit
 
     def _try_coarsely(self, flow: np.ndarray) -> None:
@@ -58,20 +65,20 @@ class Alignment:
         if any(np.abs(flow - other).max() * after.shape[2] < _SAME_GUESS_SQUARES for other in earlier):
             return
         for tolerance in (1.0, 0.5):
-            flow, agreement = self._refine(before, after, flow, tolerance)
+            flow, agreement, _ = self._refine(before, after, flow, tolerance)
         quality = _quality(agreement, self._prior) * (1 if earlier else _FIRST_GUESS_BONUS)
         if quality > self._best_quality:
             self._best_quality, self._best_flow, self._fit = quality, flow, None
 
     def _refine(
         self, before: np.ndarray, after: np.ndarray, flow: np.ndarray, tolerance: float
-    ) -> tuple[np.ndarray, np.ndarray]:
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """One Gauss-Newton step, reweighted once."""
         columns, votes = before.shape[2], self._votes
         moved = warp(before, flow_field(flow, *votes.shape) + self._bend)
         patches = tensors(moved, after, columns // votes.shape[1])
         step, agreement = fitted_step(patches, votes, columns * flow, tolerance)
-        return flow + _OVERSHOOT / columns * step, agreement
+        return flow + _OVERSHOOT / columns * step, agreement, patches
 
 
 def best_shift(before: Frame, after: Frame) -> np.ndarray:

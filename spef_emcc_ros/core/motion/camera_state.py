@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from spef_emcc_ros.core.constants import constant
@@ -14,14 +16,23 @@ _STARTLING_SHARE = 0.6
 _MOST_NATS = 3.0  # of one exposure
 
 
-def scene_evidence(
-    agreement: np.ndarray, counts: np.ndarray, energy: np.ndarray, in_use: np.ndarray
-) -> float:
+class Patches(NamedTuple):
+    """What each patch of 2x2 blocks shows in an exposure."""
+
+    agreement: np.ndarray  # with the fit
+    counts: np.ndarray  # of events
+    energy: np.ndarray  # of the OFF and the ON image
+    overlap: np.ndarray  # their product
+    in_use: np.ndarray
+
+
+def scene_evidence(patches: Patches) -> float:
     """The log odds that a fit is the whole scene's, and not that of near objects.
 
-    A scene spreads over the view and runs off it on all sides, moves as one, and fires along thin edges.
-    The view is the rows and columns of patches that are `in_use`, as on a smaller sensor.
+    A scene spreads over the view and runs off it on all sides, moves as one, and fires along thin edges,
+    each of one polarity. The view is the rows and columns of patches in use, as on a smaller sensor.
     """
+    agreement, counts, energy, overlap, in_use = patches
     view = np.ix_(in_use.any(1), in_use.any(0))
     weight, texture = (
         (np.minimum(agreement / _FULL_AGREEMENT, 1) ** 2 * in_use)[view],
@@ -32,11 +43,13 @@ def scene_evidence(
         return -_MOST_NATS
     sides = sorted(float(side.max()) for side in (weight[:n], weight[-n:], weight[:, :n], weight[:, -n:]))
     count = float((counts[view] * weight).sum()) / total
+    mixing = max(2 * float((overlap[view] * weight).sum() / ((energy[view] * weight).sum() + 1e-9)), 0.0)
     return (
         constant("scene_spread") * spread_of(weight)
         + constant("scene_sides") * (sides[0] + sides[1]) / 2
         + constant("scene_rigidity") * float((weight * texture).sum() / (texture.sum() + 1))
         - constant("scene_density") * count / (count + _HALF_COUNT)
+        - constant("scene_mixing") * mixing**4
         - constant("scene_doubt")
     )
 

@@ -7,12 +7,12 @@ import numpy as np
 from spef_emcc_ros.core.camera import GyroSample, Lens
 from spef_emcc_ros.core.events import check_sensor_size
 from spef_emcc_ros.core.flow import FLOW_TERMS, Movers, flow_at
-from spef_emcc_ros.core.motion.alignment import flow_field
-from spef_emcc_ros.core.motion.camera_state import CameraState, scene_evidence
+from spef_emcc_ros.core.motion.alignment import Fit, flow_field
+from spef_emcc_ros.core.motion.camera_state import CameraState, Patches, scene_evidence
 from spef_emcc_ros.core.motion.exposure import BLOCK, Exposure
 from spef_emcc_ros.core.motion.frames import Frame, frame_of
 from spef_emcc_ros.core.motion.gyro_input import GyroInput
-from spef_emcc_ros.core.motion.images import halve, lengths
+from spef_emcc_ros.core.motion.images import halve
 from spef_emcc_ros.core.motion.mover_map import MoverMap
 from spef_emcc_ros.core.motion.scene_flow import SceneFlow
 from spef_emcc_ros.core.params import MotionParams
@@ -23,7 +23,7 @@ from spef_emcc_ros.core.windows.pixel_mask import PixelMask
 _MAX_MISFIT = 0.8
 _MAX_STILL_SHARE = 0.7  # if edges fire in more of the view, the camera moves though nothing fits
 _WAKING_SHARE = 0.2
-_GYRO_MIN_SQUARES_PER_S, _GYRO_NATS = 1.5, 2.0
+_GYRO_MIN_SQUARES_PER_S, _GYRO_NATS = 1.0, 2.0
 
 
 class EgoMotion:
@@ -142,15 +142,16 @@ class EgoMotion:
         whole, patch_counts = _frame_and_patch_counts(counts.by_polarity())
         pair = self._scene.follow(counts, whole, self._movers.prior, guess, halve(bend))
         flow, agreement = pair.parts * pair.fit.flow, pair.fit.agreement
-        energy = halve(pair.after.fine[0] ** 2 + pair.after.fine[1] ** 2, 3)
-        evidence = scene_evidence(agreement, patch_counts, energy, halve(self._in_use))
+        off, on = pair.after.fine
+        energy, overlap = halve(off * off + on * on, 3), halve(off * on, 3)
+        evidence = scene_evidence(Patches(agreement, patch_counts, energy, overlap, halve(self._in_use)))
         steps = flow_field(flow, *self._blocks) + bend
-        speed = self._speed(steps, agreement, seconds)
+        speed = self._speed(steps, pair.fit, seconds)
         lag_us = (end_us - start_us) // 2 if pair.parts == 1 else 0
         is_confirmed = self.gyro.confirms(flow, lag_us, is_sure=evidence > 0 and self._state.moves)
         if guess is not None:
             # A gyroscope has a bias, so it only lowers the bar, unless the events bear it out.
-            told_speed = self._speed(flow_field(guess, *self._blocks), agreement, seconds)
+            told_speed = self._speed(flow_field(guess, *self._blocks), pair.fit, seconds)
             if told_speed > _GYRO_MIN_SQUARES_PER_S:
                 evidence, speed = evidence + (np.inf if is_confirmed else _GYRO_NATS), np.inf
         did_move = self._state.moves
@@ -167,11 +168,9 @@ class EgoMotion:
         elif did_move:
             self._forget_movers()
 
-    def _speed(self, steps: np.ndarray, agreement: np.ndarray, seconds: float) -> float:
+    def _speed(self, steps: np.ndarray, fit: Fit, seconds: float) -> float:
         """In squares a second, where the scene shows."""
-        weights = agreement + 1e-9
-        widths = (halve(lengths(*steps)) * weights).sum() / weights.sum()
-        return float(widths) * self._exposure.grid.columns / seconds
+        return fit.step_across_edges(halve(steps)) * self._exposure.grid.columns / seconds
 
 
 def _frame_and_patch_counts(counts: np.ndarray) -> tuple[Frame, np.ndarray]:

@@ -25,7 +25,7 @@ class ViewWatch:
     def __init__(self, blocks: Blocks, columns: int) -> None:
         self._columns = columns
         self._blocks, self._sums = blocks, np.zeros((BLOCKS_ACROSS**2, 4))
-        self._unseen_s = self.share = 0.0
+        self._unseen_s = self._age_s = self.share = 0.0
         self._beat, self._kept, self.busy_share = Beat(), np.zeros(BLOCKS_ACROSS**2, np.int64), 1.0
 
     def look(self, numbers: np.ndarray, records: np.ndarray, kept: np.ndarray, seconds: float) -> None:
@@ -34,10 +34,11 @@ class ViewWatch:
         if self._beat.after(seconds):
             is_busy = self._kept > _BUSY_CELLS * self._blocks.areas / CELL_PX**2 + 1
             self.busy_share, self._kept[:] = np.count_nonzero(is_busy) / len(is_busy), 0
-        self._unseen_s += seconds
-        if self._unseen_s > _LOOK_S / 2:  # half of the time is enough
+        self._unseen_s, self._age_s = self._unseen_s + seconds, self._age_s + seconds
+        look_s = min(_LOOK_S, self._age_s / 2)  # a camera may move from the start
+        if self._unseen_s > look_s / 2:  # half of the time is enough
             _add_pairs(numbers, records, self._blocks.of_cell, self._sums)
-        if self._unseen_s >= _LOOK_S:
+        if self._unseen_s >= look_s:
             pixels, excess, alike, pairs = self._sums.T + 1e-9
             # Along an edge the pixels of a cell have one polarity, and other cells have the other.
             has_edges = (alike / pairs - 0.5 * (excess / pixels) ** 2 > _EDGE_CONTRAST) & (
@@ -46,7 +47,7 @@ class ViewWatch:
             share = has_edges.mean()
             if share > 1 / BLOCKS_ACROSS:
                 share *= spread_of(has_edges.reshape(BLOCKS_ACROSS, -1).astype(np.float32))
-            self.share += min(self._unseen_s / _MEMORY_S, 1) * (share - self.share)
+            self.share += min(self._unseen_s / min(_MEMORY_S, self._age_s), 1) * (share - self.share)
             self._unseen_s, self._sums[:] = 0.0, 0
 
 
