@@ -63,6 +63,8 @@ class BoxFinder:
         self.catch_up()
         seconds = self._seconds_until(window)
         predicted = self._tracker.predict(seconds, window.flow)
+        if window.flow is not None and self._clutter is not None:
+            self._emcc.forget()  # the camera has begun to move, and the pool holds the scene's edges
         cells = self._emcc.pool(window)
         if cells is None or window.flow is not None:
             self._clutter = None  # it holds for places in a still image

@@ -64,6 +64,10 @@ class CameraState:
     def moves(self) -> bool:
         return self._nats > 0
 
+    @property
+    def surely_stands(self) -> bool:
+        return self._nats <= -constant("state_inertia")
+
     def rest(self, busy_share: float = 0.0) -> None:
         """The view was too quiet to fit. If most of it then fires at once, the camera may have moved."""
         self._nats = -constant("state_inertia") * min(max(2 - 2 * busy_share / _STARTLING_SHARE, 0.0), 1.0)

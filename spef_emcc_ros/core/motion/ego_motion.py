@@ -10,6 +10,7 @@ from spef_emcc_ros.core.flow import FLOW_TERMS, Movers, flow_at
 from spef_emcc_ros.core.motion.alignment import Fit, flow_field
 from spef_emcc_ros.core.motion.camera_state import CameraState, Patches, scene_evidence
 from spef_emcc_ros.core.motion.exposure import BLOCK, Exposure
+from spef_emcc_ros.core.motion.fit_schedule import FitSchedule
 from spef_emcc_ros.core.motion.frames import Frame, frame_of
 from spef_emcc_ros.core.motion.gyro_input import GyroInput
 from spef_emcc_ros.core.motion.images import halve
@@ -56,8 +57,8 @@ class EgoMotion:
     def _forget(self) -> None:
         self._exposure.clear()
         self._span: tuple[int, int] | None = None
-        self._is_asleep = False
-        self._scene = SceneFlow()
+        self._is_quiet = self._is_asleep = False
+        self._scene, self._schedule = SceneFlow(), FitSchedule()
         self._forget_movers()
 
     def _forget_movers(self) -> None:
@@ -86,20 +87,24 @@ class EgoMotion:
         if self._exposed is None and raw.t_start_us != self._last_end_us:
             self._forget()
         if self._span is None:
-            # A camera that moves makes much of the view fire. Until then there is nothing to fit.
-            is_quiet = max(view.busy_share, view.edge_share) < _WAKING_SHARE and not (
-                self._state.moves or self.gyro.has_samples
-            )
-            if is_quiet and not self._is_asleep:
-                self._scene = SceneFlow()
-            if self._is_asleep:
-                self._state.rest(view.busy_share)
-            window_us, self._is_asleep = raw.t_end_us - raw.t_start_us, is_quiet
+            self._wake_or_sleep(view)
+            window_us = raw.t_end_us - raw.t_start_us
             self._span = raw.t_start_us, raw.t_start_us + max(round(1e6 * BEAT_S / window_us), 1) * window_us
         if not self._is_asleep:
             self._exposure.add(view.mask.apply(raw.events[self._exposed :]), sum(self._span) // 2)
         self._exposed = len(raw.events)
         return self._span
+
+    def _wake_or_sleep(self, view: View) -> None:
+        """A camera that moves makes much of the view fire. Until then there is nothing to fit."""
+        if self._is_quiet:
+            self._state.rest(view.busy_share)
+            self._schedule = FitSchedule()
+        may_sleep, was_asleep = not (self._state.moves or self.gyro.has_samples), self._is_asleep
+        self._is_quiet = may_sleep and max(view.busy_share, view.edge_share) < _WAKING_SHARE
+        self._is_asleep = self._schedule.skips_next(may_sleep and self._state.surely_stands) or self._is_quiet
+        if self._is_asleep and not was_asleep:
+            self._scene = SceneFlow()
 
     def _use_mask(self, mask: PixelMask) -> None:
         """Start afresh if it leaves other blocks than the last one."""
@@ -117,6 +122,7 @@ class EgoMotion:
         """The window with its flow and movers, if the camera moves."""
         (start_us, end_us), window_us = self._expose(raw, view), raw.t_end_us - raw.t_start_us
         self._last_end_us, self._exposed = raw.t_end_us, None
+        self._schedule.count(len(raw.events))
         if raw.t_end_us >= end_us:
             if not self._is_asleep:
                 self._develop(start_us, raw.t_end_us)

@@ -15,6 +15,7 @@ from spef_emcc_ros.core.motion.frames import Frame, frame_of
 
 _WHOLE_BONUS = 1.05
 _HELD_SHARE, _SURE_QUALITY = 0.9, 0.15  # a weaker fit may be chance
+_STEADY_EXPOSURES = 3  # for each run of the other fits
 _NO_FLOW = np.zeros(FLOW_TERMS)
 
 
@@ -31,13 +32,13 @@ class SceneFlow:
     """Whole exposures show slow motion best. Its two halves still look alike when the camera shakes.
 
     A fit of the whole ones that holds up, and beats the last exposure's halves, is given out at once. The
-    other fits then only correct the next guess, so no box waits for them.
+    other fits then only correct the next guess, so no box waits for them, and now and then is enough.
     """
 
     def __init__(self) -> None:
         self._last_frame: Frame | None = None
         self._flow = self._half_flow = _NO_FLOW
-        self._good_enough = 0.0
+        self._good_enough, self._steady = 0.0, 0
         self._put_off: Callable[[], Pair] | None = None
 
     def follow(
@@ -49,7 +50,8 @@ class SceneFlow:
         wholes = Alignment(last, whole, prior, bend) if last else None
         best_pair = functools.partial(self._best_pair, wholes, counts, prior, guess, bend)
         if wholes and (fit := wholes.fit(self._flow)).quality > self._good_enough:
-            self._put_off = best_pair
+            self._flow, self._steady = fit.flow, self._steady + 1
+            self._put_off = None if self._steady % _STEADY_EXPOSURES else best_pair
             return Pair(wholes.before, whole, fit, 1)
         return best_pair()
 

@@ -40,6 +40,8 @@ def _keep_movers(
             row = numbers[i] // columns
             row_end, has_movers = (row + 1) * columns, _has_movers(movers, origin + CELL_PX * row)
             block_row = min(int((origin + CELL_PX * row) * to_block), len(movers.score) - 1)
+        if not has_movers and count_pixels(records[i]) < c.sudden_pixels:
+            continue
         x, score = origin + CELL_PX * (numbers[i] - row * columns), 0.0
         if has_movers:
             score = mover_score(movers, x, origin + CELL_PX * row)

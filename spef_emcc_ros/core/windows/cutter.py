@@ -20,7 +20,7 @@ MIN_DOUBTED_STEP_US, _MAX_TRUSTED_STEP_US = 10_000, MAX_STEP_BACK_US
 JUMP_WITNESSES = 8  # events in a row that must leave the old time before a jump is believed
 MAX_EMPTY_WINDOWS = 2048  # a longer silence is skipped, not reported window by window
 _FIRST_CAPACITY = 2**19  # events; pages that are never written cost nothing
-_LARGE_WINDOW = 60_000  # events
+_LARGE_WINDOW = 30_000  # events
 _NO_EVENTS = Events.empty()
 
 
@@ -192,7 +192,7 @@ class WindowCutter:
     def _close(self) -> None:
         self.report_events()
         # A large window takes the buffer with it, so that nobody need copy from it in haste.
-        gives_buffer = self._filled >= _LARGE_WINDOW and self._filled >= len(self._buffer.t) // 8
+        gives_buffer = self._filled >= _LARGE_WINDOW and self._filled >= len(self._buffer.t) // 16
         self._listener.on_close(RawWindow(self._start_us, self._end_us, self.open_events, gives_buffer))
         if gives_buffer:
             self._buffer, self._least_capacity = _NO_EVENTS, len(self._buffer.t)
@@ -209,7 +209,8 @@ class WindowCutter:
     def _reserve(self, count: int) -> None:
         if count <= len(self._buffer.t):
             return
-        wanted = self._least_capacity if count <= self._least_capacity else 2 * count
+        growth = 2 if count < _LARGE_WINDOW else 6  # memory that is never written costs nothing
+        wanted = self._least_capacity if count <= self._least_capacity else growth * count
         capacity, old = max(count, min(wanted, self._params.max_window_events)), self._buffer
         # The rest of a packet that closed a large window makes do with memory that is at hand.
         is_stopgap = old is _NO_EVENTS and count < _LARGE_WINDOW

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from spef_emcc_ros.core.events import Events
-from spef_emcc_ros.core.jit.compiling import kernel
+from spef_emcc_ros.core.jit.compiling import index, kernel
 from spef_emcc_ros.core.windows.cells import CELL, Grid, locate_pixels, set_cell
 from spef_emcc_ros.core.windows.regions import flagged_indices, new_flags
 
@@ -28,7 +28,9 @@ class Tally:
     def take(self) -> tuple[np.ndarray, np.ndarray]:
         """The numbers of the cells that fired, in order, and their records. It leaves the tally empty."""
         needs_scan, self._needs_scan = self._needs_scan, False
-        return _take(self._records, self._has_fired, needs_scan)
+        if needs_scan:
+            self._has_fired[:] = 0
+        return _take_all(self._records) if needs_scan else _take_flagged(self._records, self._has_fired)
 
 
 def cells_of(events: Events, grid: Grid) -> np.ndarray:
@@ -79,9 +81,17 @@ def _add(
 
 
 @kernel
-def _take(records: np.ndarray, has_fired: np.ndarray, needs_scan: bool) -> tuple[np.ndarray, np.ndarray]:
-    for i in range(len(records) * needs_scan):
-        has_fired[i] = records[i] != 0
+def _take_all(records: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    numbers, taken, count = np.empty(len(records), np.uint32), np.empty(len(records), np.uint64), 0
+    for cell in range(len(records)):
+        record, records[cell] = records[cell], 0
+        numbers[index(count)], taken[index(count)] = cell, record
+        count += record != 0
+    return numbers[:count], taken[:count]
+
+
+@kernel
+def _take_flagged(records: np.ndarray, has_fired: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     numbers = flagged_indices(has_fired)
     taken = np.empty(len(numbers), np.uint64)
     for i in range(len(numbers)):
