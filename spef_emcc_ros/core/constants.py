@@ -56,21 +56,23 @@ TABLE = {
         16, 0, "of a cell against those around, so that noise beside an edge gains little"
     ),
     "mover_ratio": Constant(6.9, None, "the density over the noise that a mover's score of 1 stands for"),
-    "sudden_pixels": Constant(2, 100, "of a cell, beyond the scene's: a mover that the fit has not seen yet"),
+    "sudden_pixels": Constant(
+        3.5, 100, "of a cell, beyond the scene's: a mover that the fit has not seen yet"
+    ),
     # The pool
     "life_px": Constant(1.2, 0, "a slow object's pixels stay until it has moved this far"),
-    "longest_life_s": Constant(0.061, None, "or for this long"),
-    "life_fill": Constant(2.4, 100, "of its width squared: a dense one's go once as many new ones have come"),
+    "longest_life_s": Constant(0.07, None, "or for this long"),
+    "life_fill": Constant(1.7, 100, "of its width squared: a dense one's go once as many new ones have come"),
     "smear": Constant(2, 0, "times its pixels' mean age, an object's trailing edge lags"),
     # Terms of the log of the reach, in pixels
-    "link_base": Constant(0.41, None, "for two specks"),
-    "link_small_length": Constant(0.16, None, "power of the smaller part's length"),
+    "link_base": Constant(0.05, None, "for two specks"),
+    "link_small_length": Constant(0.26, None, "power of the smaller part's length"),
     "link_large_length": Constant(0.94, None, "power of the larger one's"),
     "link_pixels": Constant(0.33, None, "power of their pixels: with the lengths, about the mean free path"),
     "link_nested": Constant(2.5, 0, "one box lies inside the other"),
-    "link_aligned": Constant(1.5, 0, "power of the share of the joint box that theirs fill"),
+    "link_aligned": Constant(1.1, 0, "power of the share of the joint box that theirs fill"),
     "link_upright": Constant(
-        0.5, 0, "an object's parts lie above each other, and objects beside each other"
+        0.38, 0, "an object's parts lie above each other, and objects beside each other"
     ),
     "link_opposite": Constant(0.79, 0, "a leading and a trailing edge cancel"),
     "link_one_sided": Constant(1.5, 0, "a part with one polarity is not a whole object"),
@@ -115,11 +117,11 @@ TABLE = {
     "consistency_weight": Constant(2.2, 0, "nats for an overlap of 1"),
     "density_weight": Constant(0.76, 0, "power of the density over the noise"),
     "clutter_weight": Constant(55, 0, "of the clutter around, against a cluster's own density"),
-    "false_alarm_weight": Constant(2.5, 0, "of the evidence that vanishes around, against a cluster's own"),
+    "false_alarm_weight": Constant(4, 0, "of the evidence that vanishes around, against a cluster's own"),
     "overshadow_weight": Constant(0.062, 0, "of a stronger neighbour, whose shadow or trail it may be"),
     "mover_signs": Constant(0.058, None, "in place of the signs, while the camera moves"),
     "mover_caution": Constant(
-        15, 1, "times the evidence is needed then: a hot spot too moves against the scene"
+        20, 1, "times the evidence is needed then: a hot spot too moves against the scene"
     ),
     "mover_contrast_weight": Constant(0.086, 0, "of the contrast, added to those"),
     "mover_travel_weight": Constant(0.17, 0, "likewise, for each unit of travel"),
@@ -129,10 +131,11 @@ TABLE = {
     "clutter_margin": Constant(1.4, 0, "times its level, a cell is still clutter"),
     "clutter_deviations": Constant(1.7, 0, "above the mean, lies that level"),
     "clutter_forgetting": Constant(0.82, 0, "under a protecting track, relative to learning"),
-    "protection_level": Constant(0.0084, 100, "the contrast that halves the learning"),
+    "protection_level": Constant(0.0078, 100, "the contrast that halves the learning"),
+    "protection_pixels": Constant(30, 0, "with so few, it counts half: a twig that sways has contrast too"),
     "lasting_weight": Constant(0.079, 0, "of the squared travel, against that contrast"),
     "hover_weight": Constant(1.9, 0, "of a rotor's signs, likewise"),
-    "border_protection": Constant(0.24, 1, "times the contrast, at the image's border"),
+    "border_protection": Constant(0.2, 1, "times the contrast, at the image's border"),
 }
 
 CONSTANTS = np.array([tuple(c.value for c in TABLE.values())], record_type(floats(*TABLE)))

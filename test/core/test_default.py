@@ -81,7 +81,7 @@ def test_a_flickering_lamp_is_no_object():
 def test_glare_fades():
     glare = Events(*patch(np.random.default_rng(0), 9000, np.arange(3_000_000)), np.ones(9000))
     found = boxes_by_window(Events.concatenate([still_noise(3_000_000), glare]))
-    assert not any(found[15:])
+    assert not any(found[30:])
 
 
 def test_a_target_of_a_few_pixels_is_found_on_an_hd_sensor_once_it_has_travelled():

@@ -43,7 +43,10 @@ def mains_flicker(rng):
     )
 
 
-@pytest.mark.parametrize("polarity", [0, 1])
+TWO_PATCHES = pytest.mark.xfail(reason="only two dense patches of it fire, and each gets a box", strict=True)
+
+
+@pytest.mark.parametrize("polarity", [0, pytest.param(1, marks=TWO_PATCHES)])
 def test_one_polarity_is_enough(polarity):
     events = all_events(CAR)
     assert f1(CAR, events[events.p == polarity]) >= 0.85

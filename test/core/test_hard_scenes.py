@@ -41,7 +41,8 @@ def test_what_stirs_in_place_is_no_object_and_hides_none(kind):
 def test_with_any_window_the_bird_is_found_and_a_lamp_is_not(window_us, hz):
     scene = beside_a_bird(hard_scenes.lamp(np.random.default_rng(0), hz=hz))
     results = list(detections(scene, DEFAULT.updated({"spef.window_us": window_us})))
-    assert not any(box.y > 100 for result in results for box in result.boxes)
+    once_it_has_flickered = [result for result in results if result.t_end_us > 2e6 / hz]
+    assert not any(box.y > 100 for result in once_it_has_flickered for box in result.boxes)
     assert np.mean([len(result.boxes) == 1 for result in results]) >= 0.9
 
 

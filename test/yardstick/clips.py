@@ -1,6 +1,6 @@
 """What the constants are fitted on: clips of the scenes, filtered once.
 
-EV-UAV's `val`, half of the effects and `reaction.py` take no part.
+EV-UAV's `val`, half of the effects and `reaction.py` take no part. They do show where a search overshoots.
 """
 
 from collections.abc import Iterable
@@ -127,9 +127,7 @@ def fitting_clips(params, kinds):
         "nuisances": lambda: [
             clip(s, 0.3, length=20 if "swarm" in s.name else 40) for s in scenes_of("nuisances")
         ],
-        "effects": lambda: [
-            clip(scene, length=length) for scene, length in faulty
-        ],
+        "effects": lambda: [clip(scene, length=length) for scene, length in faulty],
         "short": lambda: [clip(scene, start=0.15, length=30, window_us=5000) for scene in short],
         "simulated": lambda: [simulated(*own, 0.5, still) for own in before_a_still_camera()],
         "simulated_moving": lambda: [simulated(*own, 0.3, params) for own in before_a_moving_camera()],

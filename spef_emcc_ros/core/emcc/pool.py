@@ -26,19 +26,23 @@ _ENTRY = record_type(
     ]
 )
 _NO_CLUSTERS = np.zeros(0, CLUSTER)
-_BALANCE_MEMORY_S, _BALANCE_PRIOR_PIXELS = 2.0, 100
+_BALANCE_MEMORY_S, _BALANCE_PRIOR_PIXELS = 2.0, 20
 
 
 class Pool:
     def __init__(self) -> None:
         self._in_use, self._spare = ((Scratch(_ENTRY), Scratch(POOLED)) for _ in range(2))
         self._entries, self._cells = np.zeros(0, _ENTRY), np.zeros(0, POOLED)
-        self._on_excess = self._pixel_count = 0.0
+        self._on_excess = self._pixel_count = self._arrivals = 0.0
 
     @property
     def polarity_bias(self) -> float:
-        """The sensor's own: -1 if it gives only OFF events, 1 if only ON."""
-        return self._on_excess / (self._pixel_count + _BALANCE_PRIOR_PIXELS)
+        """The sensor's own: -1 if it gives only OFF events, 1 if only ON.
+
+        It is as sure as pixels have come in new cells: glare on one spot says little of the sensor.
+        """
+        sureness = self._arrivals / (self._arrivals + _BALANCE_PRIOR_PIXELS)
+        return sureness * self._on_excess / (self._pixel_count + 1)
 
     def add(
         self, kept: np.ndarray, start_us: int, seconds: float, clusters: np.ndarray = _NO_CLUSTERS
@@ -47,12 +51,13 @@ class Pool:
         self._in_use, self._spare = self._spare, self._in_use
         most = len(self._entries) + len(kept)
         entries, cells = self._in_use[0].at_least(most), self._in_use[1].at_least(most)
-        entry_count, cell_count, on_excess, pixel_count = _merge(
+        entry_count, cell_count, on_excess, pixel_count, arrivals = _merge(
             kept, start_us, seconds, self._entries, self._cells, clusters, entries, cells
         )
         fading = math.exp(-seconds / _BALANCE_MEMORY_S)
         self._on_excess = fading * self._on_excess + on_excess
         self._pixel_count = fading * self._pixel_count + pixel_count
+        self._arrivals = fading * self._arrivals + arrivals
         self._entries, self._cells = entries[:entry_count], cells[:cell_count]
         return self._cells
 
@@ -67,9 +72,9 @@ def _merge(
     clusters: np.ndarray,
     entries: np.ndarray,
     cells: np.ndarray,
-) -> tuple[int, int, int, int]:
-    """Returns the numbers of entries and of cells, and the new pixels' excess of ON and their number."""
-    old = new = count = cell_count = on_excess = pixel_count = 0
+) -> tuple[int, int, int, int, int]:
+    """Returns the numbers of entries and of cells, and the sums for `polarity_bias`."""
+    old = new = count = cell_count = on_excess = pixel_count = arrivals = 0
     while old < len(old_entries) or new < len(kept):
         entry = entries[count]
         place = np.int64(kept[new].row) << 16 | np.int64(kept[new].column) if new < len(kept) else 1 << 32
@@ -81,6 +86,7 @@ def _merge(
             entry.last_s, entry.last_polarity = time_us / 1e6 - seconds, polarity
             entry.evidence_each = kept[new - 1].evidence / count_pixels(record)
             on_excess, pixel_count = on_excess + on - off, pixel_count + count_pixels(record)
+            arrivals += count_pixels(record) * (old == len(old_entries) or place < old_entries[old].place)
         else:
             entries[count], old = old_entries[old], old + 1
             entry.age_s, entry.last_s = entry.age_s + seconds, entry.last_s - seconds
@@ -107,4 +113,4 @@ def _merge(
             cell.evidence += further * entry.evidence_each
             cell.age_s += further * entry.age_s
             entry.cell, count = cell_count - 1, count + 1
-    return count, cell_count, on_excess, pixel_count
+    return count, cell_count, on_excess, pixel_count, arrivals

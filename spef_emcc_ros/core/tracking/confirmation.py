@@ -118,6 +118,7 @@ def judge(
     sure_signs = (
         (track.contrast + c.drift_weight * drift * (1 - cluster.balance))
         * (c.border_protection if is_at_border else 1.0)
+        * (track.pixels / (track.pixels + c.protection_pixels))
         + c.lasting_weight * travel**2
         + c.hover_weight * math.sqrt(compactness) * cluster.both_ways**4
     )

@@ -1,0 +1,36 @@
+import numpy as np
+from scenarios import InMemory
+
+from spef_emcc_ros import Events, load_preset
+from spef_emcc_ros.core.motion.fit_schedule import FitSchedule
+from spef_emcc_ros.recordings.loads import SWARM_OBJECTS, swarm_load
+from spef_emcc_ros.recordings.processing import detections
+
+
+def test_a_swarm_in_lanes_is_not_the_scene():
+    results = list(detections(swarm_load(500_000), load_preset()))
+    assert not any(result.window.flow for result in results)
+    assert min(len(result.boxes) for result in results[8:-1]) > 0.85 * SWARM_OBJECTS
+
+
+def test_hot_lines_do_not_slide():
+    rng = np.random.default_rng(0)
+    x, y, t, p = rng.integers(0, (346, 260, 2_000_000, 4), (36_000, 4)).T
+    x[::2], y[1::2] = 150, 100
+    order = t.argsort()
+    lines = InMemory((346, 260), Events(x[order], y[order], t[order], p[order] > 0))
+    assert not any(result.window.flow for result in list(detections(lines, load_preset()))[10:])
+
+
+def skips(counts, surely_stands=True):
+    schedule, skipped = FitSchedule(), ""
+    for count in counts:
+        skipped += ".s"[schedule.skips_next(surely_stands)]
+        schedule.count(count)
+    return skipped
+
+
+def test_a_camera_that_surely_stands_is_fitted_now_and_then_and_when_the_events_grow():
+    assert skips([100] * 13) == "..ssssssss..s"
+    assert skips([100] * 4 + [200] * 4) == "..sss..s"
+    assert skips([100] * 5, surely_stands=False) == "....."
