@@ -20,7 +20,7 @@ def test_a_real_set_holds_its_mean(data, name):
     assert {key: value for key, value in now.items() if is_worse(key[1], value, table[key])} == {}
 
 
-@pytest.mark.parametrize("name", ["road_cars", "night_person"])
+@pytest.mark.parametrize("name", ["walker_shadow_1", "night_person"])
 def test_our_scorer_agrees_with_the_scenes_own(data, name):
     scene, theirs = SOURCE / "real_still" / name, script("score")
     params = load_preset().updated({"emcc.link_ratio": 0.1, "emcc.min_score": 0.2})  # for errors of all kinds

@@ -65,7 +65,7 @@ TABLE = {
     "life_fill": Constant(1.7, 100, "of its width squared: a dense one's go once as many new ones have come"),
     "smear": Constant(2, 0, "times its pixels' mean age, an object's trailing edge lags"),
     # Terms of the log of the reach, in pixels
-    "link_base": Constant(0.05, None, "for two specks"),
+    "link_base": Constant(0.12, None, "for two specks"),
     "link_small_length": Constant(0.26, None, "power of the smaller part's length"),
     "link_large_length": Constant(0.94, None, "power of the larger one's"),
     "link_pixels": Constant(0.33, None, "power of their pixels: with the lengths, about the mean free path"),

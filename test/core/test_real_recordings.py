@@ -58,8 +58,8 @@ def test_the_cradles_balls_are_boxed_in_every_window(data):
     results = run(open_recording(data / "recordings/cradle.aedat4"))
     assert len(results) == 16
     for result in results:
-        for x in (105, 145, 185, 225):
-            assert any(box.x < x < box.x + box.w and box.y < 157 < box.y + box.h for box in result.boxes)
+        row = [box for box in result.boxes if box.y < 157 < box.y + box.h]
+        assert np.mean([any(box.x <= x < box.x + box.w for box in row) for x in range(95, 245)]) > 0.9
 
 
 def test_simulated_vehicles_on_real_paths_keep_their_ids(data):

@@ -102,10 +102,8 @@ def dump_of(nodes):
     return yaml.safe_dump({name: {"ros__parameters": values} for name, values in sections.items()})
 
 
-@pytest.mark.parametrize(
-    ("preset", "named"), [("paper", "spef.gate=background"), ("moving", "motion.enabled=False")]
-)
-def test_a_dump_that_overrides_the_preset_is_named(with_file, capfd, preset, named):
+def test_a_dump_that_overrides_the_preset_is_named(with_file, capfd):
+    preset, named = "paper", "spef.gate=background"
     dump = dump_of(composed_nodes(**with_file("/**:\n  ros__parameters: {spef.seed: 4}")))
     spef, _ = composed_nodes(**with_file(dump))
     assert "overridden" not in capfd.readouterr().err

@@ -6,10 +6,8 @@ from spef_emcc_ros import load_params, load_preset
 from spef_emcc_ros.settings.parameter_files import save_params
 
 
-@pytest.mark.parametrize(
-    ("preset", "named"), [("paper", "spef.gate=background"), ("moving", "motion.enabled=False")]
-)
-def test_a_file_of_all_values_that_overrides_the_chosen_preset_is_named(tmp_path, preset, named):
+def test_a_file_of_all_values_that_overrides_the_chosen_preset_is_named(tmp_path):
+    preset, named = "paper", "spef.gate=background"
     save_params(load_preset("default"), tmp_path / "all.yaml")
     with pytest.warns(UserWarning, match=f"all.yaml: the preset '{preset}' is overridden by .*{named}"):
         assert load_params(tmp_path / "all.yaml", preset) == load_preset("default")

@@ -18,6 +18,7 @@ from spef_emcc_ros.core.params import EmccParams
 from spef_emcc_ros.core.windows.cells import grid_over
 
 _NEUTRAL_LINK_RATIO = 0.3
+_NO_LABELS = np.zeros(0, np.int64)
 _MAX_TRIM = 0.499  # two of a half would leave nothing
 
 
@@ -55,8 +56,7 @@ class GapGrouping:
             self._clusters.at_least(len(cells)),
         )
         forest = find_parts(cells, predicted, polarity_bias, self._table, CONSTANTS, parts)
-        if labels is not None:
-            unite_alike(labels, forest[0], parts)
+        unite_alike(_NO_LABELS if labels is None else labels, forest[0], parts)
         link_parts(
             forest,
             predicted,

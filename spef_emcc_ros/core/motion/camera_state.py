@@ -10,7 +10,7 @@ from spef_emcc_ros.core.constants import constant
 from spef_emcc_ros.core.flow import spread_of
 
 _FULL_AGREEMENT = 0.25
-_BORDER_PATCHES = 2
+_BORDER_PATCHES, _BORDER_SHARE = 2, 0.2  # a side of the view is at most this deep
 _HALF_COUNT, _HALF_ENERGY = 2.2, 0.3  # at which a patch is half dense, and half textured
 _STARTLING_SHARE = 0.6
 _MOST_NATS = 3.0  # of one exposure
@@ -38,9 +38,10 @@ def scene_evidence(patches: Patches) -> float:
         (np.minimum(agreement / _FULL_AGREEMENT, 1) ** 2 * in_use)[view],
         (energy * in_use)[view],
     )
-    total, texture, n = float(weight.sum()), texture / (texture + _HALF_ENERGY), _BORDER_PATCHES
+    total, texture = float(weight.sum()), texture / (texture + _HALF_ENERGY)
     if total < 1:
         return -_MOST_NATS
+    n = min(max(int(_BORDER_SHARE * max(weight.shape)), 1), _BORDER_PATCHES)
     sides = sorted(float(side.max()) for side in (weight[:n], weight[-n:], weight[:, :n], weight[:, -n:]))
     count = float((counts[view] * weight).sum()) / total
     mixing = max(2 * float((overlap[view] * weight).sum() / ((energy[view] * weight).sum() + 1e-9)), 0.0)

@@ -59,7 +59,7 @@ def counts_around(counts: np.ndarray, cell: int, columns: int) -> np.uint32:
     return total
 
 
-@kernel
+@inner
 def set_flashed_rows_aside(
     numbers: np.ndarray, records: np.ndarray, columns: int, steady: np.ndarray
 ) -> None:

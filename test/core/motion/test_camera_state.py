@@ -2,6 +2,8 @@ import numpy as np
 from scenarios import InMemory
 
 from spef_emcc_ros import Events, load_preset
+from spef_emcc_ros.core.constants import constant
+from spef_emcc_ros.core.motion.camera_state import Patches, scene_evidence
 from spef_emcc_ros.core.motion.fit_schedule import FitSchedule
 from spef_emcc_ros.recordings.loads import SWARM_OBJECTS, swarm_load
 from spef_emcc_ros.recordings.processing import detections
@@ -34,3 +36,10 @@ def test_a_camera_that_surely_stands_is_fitted_now_and_then_and_when_the_events_
     assert skips([100] * 13) == "..ssssssss..s"
     assert skips([100] * 4 + [200] * 4) == "..sss..s"
     assert skips([100] * 5, surely_stands=False) == "....."
+
+
+def test_the_sides_of_a_small_sensor_are_shallow():
+    """Objects one patch in from every side do not run off the view."""
+    inner, everywhere = np.pad(np.ones((4, 6)), 1), np.ones((6, 8))
+    cars, scene = (Patches(own, own, everywhere, 0 * own, everywhere) for own in (inner, everywhere))
+    assert scene_evidence(scene) > scene_evidence(cars) + constant("scene_sides")

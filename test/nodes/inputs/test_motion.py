@@ -110,6 +110,6 @@ def test_the_scenes_motion_reaches_the_other_node(graph):
 
 def test_the_diagnostics_tell_when_a_camera_that_was_promised_still_moves(graph):
     camera = Camera(graph)
-    start(graph, COMPOSED, **{"motion.enabled": False})
+    start(graph, COMPOSED, preset="default", **{"motion.enabled": False})
     camera.connect().send(all_events(RenderedScene(*SIZE, 1_000_000, [], swaying)))
     assert any("set motion.enabled" in graph.next_diagnostics("/spef_node")["message"] for _ in range(5))
