@@ -69,11 +69,12 @@ def test_an_object_that_the_camera_follows_is_found():
     assert score(scene.labels, detections(scene, MOVING), Protocol(min_iou=0.3)).f1 >= 0.65
 
 
-@pytest.mark.parametrize("window_us", [8000, 33_333, 60_000])
-def test_where_nothing_moves_there_is_hardly_a_box(window_us):
+@pytest.mark.parametrize(("window_us", "share"), [(8000, 0.05), (33_333, 0), (60_000, 0)])
+def test_where_nothing_moves_there_is_hardly_a_box(window_us, share):
+    """Between two fits, a camera that speeds up can make an edge look like a new object."""
     scene = RenderedScene(*SIZE, 999_990, [], swaying)
     results = list(detections(scene, MOVING.updated({"spef.window_us": window_us})))
-    assert np.mean([bool(result.boxes) for result in results if result.t_end_us > 70_000]) <= 0.03
+    assert np.mean([bool(result.boxes) for result in results if result.t_end_us > 70_000]) <= share
 
 
 def test_a_view_that_cannot_be_matched_gives_a_warning_and_no_box_until_it_settles():
