@@ -47,9 +47,9 @@ CLUSTER = record_type(
         *floats("drift_x", "drift_y", "drift_out", "drift_most"),
         *floats("contrast"),  # 0 to 1: how far its ON and OFF pixels lie apart, at its own scale
         *floats("balance"),  # 1 with as many ON as OFF pixels, 0 with one polarity
+        *floats("one_sided"),  # 1 with one polarity, beyond the sensor's bias; 0 with as many of each
         *floats("both_ways"),  # the share of its pixels that fired ON and OFF, as a rotor's do
         *floats("flicker"),  # 0 to 1: how far all of it ended with one polarity at one instant
-        *floats("overshadowed"),  # how many times as strong its strongest close neighbour is
         *floats("lifetime_s"),  # of its pixels in the pool; the tracker sets it
         ("claimant", np.int64),  # the predicted box in which it lies, or -1
         ("is_shared", np.int64),  # whether it was cut from another predicted object that it touches

@@ -21,12 +21,12 @@ class Constant(NamedTuple):
 
 TABLE = {
     # Terms of the log odds that the camera moves
-    "scene_spread": Constant(3.1, 0, "the patches that bear the fit out lie all over the view"),
+    "scene_spread": Constant(3.8, 0, "the patches that bear the fit out lie all over the view"),
     "scene_sides": Constant(5.6, 0, "they reach the two sides of it that they reach least"),
-    "scene_rigidity": Constant(3.2, 0, "they are all of its texture"),
-    "scene_density": Constant(9.1, 0, "near objects fire more than a scene"),
-    "scene_mixing": Constant(9, 0, "what flutters or flickers fires both ways at one place"),
-    "scene_doubt": Constant(0.79, None, "with none of these"),
+    "scene_rigidity": Constant(4.3, 0, "they are all of its texture"),
+    "scene_density": Constant(10.5, 0, "near objects fire more than a scene"),
+    "scene_mixing": Constant(14, 0, "what flutters or flickers fires both ways at one place"),
+    "scene_doubt": Constant(1.2, None, "with none of these"),
     "state_stickiness": Constant(0.56, 0, "for staying as it is"),
     "state_inertia": Constant(8.2, None, "the most that their sum reaches"),
     "least_scene_speed": Constant(2.2, None, "across its edges, in squares a second"),
@@ -37,13 +37,11 @@ TABLE = {
     "creep_tolerance": Constant(0.026, None, "the unit of that, in squares an exposure"),
     "creep_parallax": Constant(0.017, 0, "plus this share of the scene's step"),
     # Terms of the log odds that it is a mover's
-    "mover_base": Constant(1.3, None, "with none of these"),
-    "mover_own": Constant(0.85, 0, "power of its signs"),
+    "mover_base": Constant(1.0, None, "with none of these"),
     "mover_share": Constant(3.5, 0, "power of the share of the texture around that has signs"),
     "mover_corner": Constant(0.96, 0, "its edges run two ways: parallax shows most on straight ones"),
     "mover_plainness": Constant(0.61, 0, "power of the scene's speed over its events around there"),
     "mover_inward": Constant(6.1, 0, "at the border, all is new"),
-    "mover_misfit": Constant(1.3, 0, "for the share of the view that has signs"),
     "mover_scale": Constant(0.23, None, "the score of a nat"),
     "mover_half_signs": Constant(1.1, 0.001, "a block with these signs gets half of its score"),
     # SPEF
@@ -74,14 +72,12 @@ TABLE = {
     "link_upright": Constant(
         0.38, 0, "an object's parts lie above each other, and objects beside each other"
     ),
-    "link_opposite": Constant(0.79, 0, "a leading and a trailing edge cancel"),
     "link_one_sided": Constant(1.5, 0, "a part with one polarity is not a whole object"),
     "link_whole": Constant(5.4, 0, "both are dense and balanced"),
     "link_unlike": Constant(0.055, 0, "for each nat by which their pixels' evidence differs"),
     "link_same_track": Constant(1.9, 0, "one track claims both"),
     "link_one_track": Constant(1.1, 0, "a track claims one of them"),
     "link_growth": Constant(0.39, 0, "power of the growth of that track's box"),
-    "link_common_fate": Constant(0.5, 0, "two tracks claim them, one above the other, and move alike"),
     "link_two_speeds": Constant(1.6, 0, "two tracks that were seen apart claim them, and move differently"),
     "link_one_polarity": Constant(0.75, 0, "the sensor gives one polarity, and so half of the edges"),
     "same_speed_px_s": Constant(58, None, "a smaller difference may be chance"),
@@ -91,15 +87,13 @@ TABLE = {
     "faint_tail": Constant(0.19, 0, "of a box's mean profile: a fainter tail is a shadow or a trail"),
     # Tracks
     "agility_px_s": Constant(5.8, None, "the change of velocity in a second, of anything"),
-    "agility_lengths": Constant(0.12, 0, "and in its lengths a second"),
-    "agility_speeds": Constant(0.67, 0, "and in its speeds"),
+    "agility_speeds": Constant(1.4, 0, "and in its speeds, if it flies"),
     "agility_growth": Constant(0.55, None, "the change of its size's relative growth in a second, in 1/s"),
     "first_speed_px_s": Constant(130, None, "the deviation of a new track's velocity"),
     "shape_noise": Constant(2.3, 0, "of a change of size, as the deviation of the centre"),
     "grow": Constant(0.5, 1, "gain of an edge that moves outwards"),
     "shrink": Constant(0.031, 1, "and inwards: parts that pause stay in the box"),
     "trust_in_fill": Constant(1.8, 0, "added to both, for the square of the box's fill"),
-    "shared_shrink": Constant(0.41, 1, "times the shrinking, where another object hides a part"),
     "tentative_s": Constant(0.037, None, "an unconfirmed track outlasts a miss this long"),
     # Confirmation
     "prior_odds": Constant(2.4, None, "with ample evidence and a contrast of 1"),
@@ -108,22 +102,21 @@ TABLE = {
     "least_signs": Constant(0.014, 0, "of a cluster that shows nothing yet, against the contrast"),
     "drift_weight": Constant(0.12, 0, "against the contrast"),
     "compact_weight": Constant(2.5, 0, "likewise"),
+    "haste_weight": Constant(2, 0, "likewise"),
+    "one_sided_doubt": Constant(1, 0, "nats off the signs, for having one polarity"),
     "travel_weight": Constant(0.09, 0, "likewise, for each unit"),
     "travel_memory_s": Constant(0.78, 1000, "so that a chance step does not count for ever"),
     "travel_unit_px": Constant(0.85, None, "the unit of travel is this"),
     "travel_unit_share": Constant(0.15, None, "plus this share of the length"),
-    "chance_travel": Constant(0.11, 0, "of a track's jitter adds up to travel"),
     "consistency_gain": Constant(0.3, None, "of the mean overlap of prediction and measurement"),
     "consistency_weight": Constant(2.2, 0, "nats for an overlap of 1"),
     "density_weight": Constant(0.76, 0, "power of the density over the noise"),
     "clutter_weight": Constant(55, 0, "of the clutter around, against a cluster's own density"),
     "false_alarm_weight": Constant(4, 0, "of the evidence that vanishes around, against a cluster's own"),
-    "overshadow_weight": Constant(0.062, 0, "of a stronger neighbour, whose shadow or trail it may be"),
     "mover_signs": Constant(0.058, None, "in place of the signs, while the camera moves"),
     "mover_caution": Constant(
         20, 1, "times the evidence is needed then: a hot spot too moves against the scene"
     ),
-    "mover_contrast_weight": Constant(0.086, 0, "of the contrast, added to those"),
     "mover_travel_weight": Constant(0.17, 0, "likewise, for each unit of travel"),
     # The clutter map
     "clutter_memory_s": Constant(5.3, None, "its time constant"),
@@ -135,6 +128,7 @@ TABLE = {
     "protection_pixels": Constant(30, 0, "with so few, it counts half: a twig that sways has contrast too"),
     "lasting_weight": Constant(0.079, 0, "of the squared travel, against that contrast"),
     "hover_weight": Constant(1.9, 0, "of a rotor's signs, likewise"),
+    "one_sided_learning": Constant(3, 0, "nats off them all, for having one polarity"),
     "border_protection": Constant(0.2, 1, "times the contrast, at the image's border"),
 }
 

@@ -71,7 +71,7 @@ class BoxFinder:
         else:
             self._clutter = self._clutter or ClutterMap(grid_over(*self._size))
             self._clutter.weigh(cells)
-        boxes = self._tracker.update(self._emcc.clusters(window, cells, predicted))
+        boxes = self._tracker.update(self._emcc.clusters(window, cells, predicted), window.extent)
         if self._clutter is not None:
             self._clutter.note(self._tracker.tracks, seconds)
         return Detections(window, boxes, [] if window.input is None else self._tracker.candidates())

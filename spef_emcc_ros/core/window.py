@@ -29,6 +29,15 @@ class RawWindow(NamedTuple):
     movers: Movers | None = None
 
 
+class Rectangle(NamedTuple):
+    """In pixels; right and bottom lie just outside."""
+
+    left: int
+    top: int
+    right: int
+    bottom: int
+
+
 class View(NamedTuple):
     """What SPEF tells the motion stage. The shares are of the part of the view that `mask` leaves."""
 
@@ -50,9 +59,11 @@ class Window:
     input_count: int
     input: Events | None = None
     accepted: np.ndarray | None = None
-    # Internal: the scene's motion while the camera moves (see `flow_at`), and `events` summed up as `CELL`s.
+    # Internal: the scene's motion while the camera moves (see `flow_at`), `events` summed up as `CELL`s,
+    # and the part of the sensor that gives events, if that is not all of it.
     flow: tuple[float, ...] | None = field(default=None, repr=False)
     cells: np.ndarray | None = field(default=None, repr=False)
+    extent: Rectangle | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,7 +30,6 @@ _TERMS = {
     "link_aligned": (0.3, -0.5),
     "link_two_speeds": (0.7, 0),
     "link_one_polarity": (0.3, 0),
-    "link_common_fate": (0.4, 0),
     "mover_base": (0.6, 0),
     "scene_doubt": (0.7, 0),
 }

@@ -37,18 +37,18 @@ class Replay:
         ):
             for w in filtered_windows(recording, params):
                 own = w.cells.copy() if w.flow is None else offered.pop(0)
-                self._steps.append((w.t_start_us, w.t_end_us, w.flow, own))
+                self._steps.append((w.t_start_us, w.t_end_us, w.flow, w.extent, own))
 
     def __iter__(self):
         nothing, judged, scores = Events.empty(), None, None
-        for start_us, end_us, flow, cells in self._steps:
+        for start_us, end_us, flow, extent, cells in self._steps:
             if flow is not None:
                 seen, (numbers, records, movers, grid) = cells
                 if movers.score.any():  # else no fit could be trusted
                     judged, scores = seen, scores if seen is judged else judge_blocks(seen).scores
                     movers = movers._replace(score=scores)
                 cells = mover_cells(numbers, records, movers, grid)
-            yield Window(start_us, end_us, nothing, 0, flow=flow, cells=cells)
+            yield Window(start_us, end_us, nothing, 0, flow=flow, cells=cells, extent=extent)
 
 
 class StateClip(NamedTuple):

@@ -44,9 +44,7 @@ def link_parts(
             )
             if i == j or (i, j) == refused or (is_scrap and gap > CELL_PX):
                 continue
-            log_reach = (
-                log_scale + _by_shape(small, large, c) + _by_tracks(small, large, gaps[k] & 1, predicted, c)
-            )
+            log_reach = log_scale + _by_shape(small, large, c) + _by_tracks(small, large, predicted, c)
             log_reach += c.link_upright if gaps[k] & 1 else -c.link_upright
             if math.log(gap + 1) < log_reach or (gap == 0 and min(small.claimant, large.claimant) < 0):
                 absorb(large, small)
@@ -62,10 +60,7 @@ def _by_shape(small: Any, large: Any, c: Any) -> float:
     """A whole object has as many ON as OFF pixels, since it leaves the scene as bright as it found it."""
     shared_w = max(min(small.right, large.right) - max(small.left, large.left), 0.0)
     shared_h = max(min(small.bottom, large.bottom) - max(small.top, large.top), 0.0)
-    joint_w = max(small.right, large.right) - min(small.left, large.left)
-    joint_h = max(small.bottom, large.bottom) - min(small.top, large.top)
-    padding, pixels = 2 * CELL_PX**2, small.pixels + large.pixels + CELL_PX
-    cancelled = abs(small.on_excess) + abs(large.on_excess) - abs(small.on_excess + large.on_excess)
+    padding = 2 * CELL_PX**2
     return (
         c.link_base
         + c.link_small_length * math.log(length_of(small) + CELL_PX)
@@ -73,12 +68,16 @@ def _by_shape(small: Any, large: Any, c: Any) -> float:
         - c.link_pixels * math.log(small.pixels * large.pixels)
         + c.link_nested * shared_w * shared_h / min(area_of(small), area_of(large))
         + c.link_aligned
-        * math.log((area_of(small) + area_of(large) + padding) / (joint_w * joint_h + padding))
-        + c.link_opposite * cancelled / pixels
+        * math.log((area_of(small) + area_of(large) + padding) / (_joint_area(small, large) + padding))
         + c.link_one_sided * (_one_sidedness(small) + _one_sidedness(large))
         - c.link_unlike * abs(small.evidence / small.pixels - large.evidence / large.pixels)
         - c.link_whole * min(_wholeness(small), _wholeness(large))
     )
+
+
+@inner
+def _joint_area(a: Any, b: Any) -> float:
+    return (max(a.right, b.right) - min(a.left, b.left)) * (max(a.bottom, b.bottom) - min(a.top, b.top))
 
 
 @inner
@@ -92,26 +91,20 @@ def _wholeness(part: Any) -> float:
 
 
 @inner
-def _by_tracks(small: Any, large: Any, is_upright: int, predicted: np.ndarray, c: Any) -> float:
+def _by_tracks(small: Any, large: Any, predicted: np.ndarray, c: Any) -> float:
     if max(small.claimant, large.claimant) < 0:
         return 0.0
     if min(small.claimant, large.claimant) < 0:
         box, part = predicted[max(small.claimant, large.claimant)], small if small.claimant < 0 else large
-        joint_w = max(box.right, part.right) - min(box.left, part.left)
-        joint_h = max(box.bottom, part.bottom) - min(box.top, part.top)
         padding = 4 * CELL_PX**2
-        growth = math.log((joint_w * joint_h + padding) / (area_of(box) + padding))
+        growth = math.log((_joint_area(box, part) + padding) / (area_of(box) + padding))
         return c.link_one_track - c.link_growth * box.solitude * growth
     if small.claimant == large.claimant:
         return c.link_same_track
     a, b = predicted[small.claimant], predicted[large.claimant]
     difference = (a.vx - b.vx) ** 2 + (a.vy - b.vy) ** 2
     chance = 0.1 * (a.vx**2 + a.vy**2 + b.vx**2 + b.vy**2) + c.same_speed_px_s**2
-    unlike = difference / (difference + chance)
-    return (
-        is_upright * c.link_common_fate * (1 - unlike)
-        - min(a.solitude, b.solitude) * c.link_two_speeds * unlike
-    )
+    return -min(a.solitude, b.solitude) * c.link_two_speeds * difference / (difference + chance)
 
 
 @inner
@@ -120,5 +113,5 @@ def _note_neighbours(first: Any, second: Any, gap: int) -> None:
         first.is_shared = second.is_shared = 1
     strong, weak = (first, second) if first.evidence > second.evidence else (second, first)
     if gap < _NEIGHBOUR_GAP * length_of(strong):
-        weak.overshadowed, weak.has_neighbour = max(weak.overshadowed, strong.evidence / weak.evidence), 1
+        weak.has_neighbour = 1
         strong.has_neighbour |= weak.evidence > _NEIGHBOUR_EVIDENCE * strong.evidence

@@ -13,6 +13,7 @@ from spef_emcc_ros.core.windows.beat import BEAT_S
 from spef_emcc_ros.core.windows.cells import BORDER, CELL_PX, count_by_polarity, count_pixels, fired_pixels
 
 _TILES_ACROSS = 5  # of an object, in which its contrast is measured
+_CHANCE_PIXELS = 20  # so few may have one polarity by chance
 _INSTANT_S = 0.0008  # a lamp's pixels all turn within about this
 _LAMP_BOTH_WAYS = 0.5  # of its pixels
 _MIN_FLICKER_WEIGHT = 300  # more than one full cell's, since one cell is always in unison
@@ -96,7 +97,7 @@ def _open_clusters(
             box.left, box.top, box.right, box.bottom = part.left, part.top, part.right, part.bottom
             box.pixels, box.evidence, box.claimant = part.pixels, part.evidence, part.claimant
             box.is_shared, box.has_neighbour = part.is_shared, part.has_neighbour
-            box.overshadowed, box.lifetime_s = part.overshadowed, BEAT_S
+            box.one_sided, box.lifetime_s = (part.on_excess / (part.pixels + _CHANCE_PIXELS)) ** 2, BEAT_S
             box.new_evidence = box.clutter = box.age_s = box.both_ways = 0
             box.drift_x = box.drift_y = box.drift_out = box.drift_most = 0
     for i in range(len(cells)):

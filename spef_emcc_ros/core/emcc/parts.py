@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from spef_emcc_ros.core.clusters import EDGES
+from spef_emcc_ros.core.emcc.seams import seam_rows_before
 from spef_emcc_ros.core.jit.bits import trailing_zeros
 from spef_emcc_ros.core.jit.compiling import index, inner, kernel
 from spef_emcc_ros.core.jit.ordering import find_root
@@ -18,7 +19,7 @@ MAX_GAP_PX = 128
 # There is one for each cell. They form a union-find forest, and a root holds the sums of its tree.
 PART = record_type(
     [
-        *floats(*EDGES, "pixels", "evidence", "overshadowed"),
+        *floats(*EDGES, "pixels", "evidence"),
         *floats("on_excess"),  # ON pixels less OFF pixels, beyond the sensor's bias
         *((name, np.int32) for name in ("claimant", "is_shared", "has_neighbour")),
     ],
@@ -42,6 +43,7 @@ def find_parts(
     for i in range(len(cells)):
         _measure(cells[i], polarity_bias, parts[i])
         table[cells[i].row, cells[i].column] = (i + 1) * (cells[i].share > 0)
+    in_seams = seam_rows_before(cells, len(table))
     _claim(predicted, table, constants[0].claim_margin_px, parts[: len(cells)])
     parent, count = np.empty(len(cells), np.int64), 0
     pairs, gaps = np.empty((4 * len(cells), 2), np.int32), np.empty(4 * len(cells), np.uint32)
@@ -58,7 +60,10 @@ def find_parts(
         for way, near in enumerate((beside, above[column], corners[0], corners[1])):
             if near:
                 other = parts[near - 1]
-                gap = max(own.left - other.right, other.left - own.right, own.top - other.bottom, 0.0)
+                rows = own.top - other.bottom
+                if rows > 0:
+                    rows -= in_seams[index(own.top)] - in_seams[index(other.bottom)]
+                gap = max(own.left - other.right, other.left - own.right, rows, 0.0)
                 pairs[count, 0], pairs[count, 1], gaps[count] = i, near - 1, 2 * gap + (way > 0)
                 count += gap < MAX_GAP_PX
         left = above[column] = i + 1
@@ -111,7 +116,7 @@ def _measure(cell: Any, polarity_bias: float, part: Any) -> None:
     )
     part.pixels, part.evidence = count_pixels(cell.pixels), cell.evidence * cell.share
     part.on_excess = on - off - polarity_bias * part.pixels
-    part.claimant, part.is_shared, part.has_neighbour, part.overshadowed = -1, 0, 0, 0
+    part.claimant, part.is_shared, part.has_neighbour = -1, 0, 0
 
 
 @inner

@@ -16,7 +16,8 @@ from spef_emcc_ros.core.motion.normal_equations import fitted_step
 from spef_emcc_ros.core.motion.warping import warp
 
 _BUSY_ENERGY = 0.3  # a busy neighbourhood shares its vote, so that sparse edges far apart outweigh an object
-_TOLERANCE, _TOLERANCE_SHARE = 0.25, 0.05  # in squares, and of the step
+_TOLERANCE, _TOLERANCE_SHARE = 0.33, 0.08  # in squares, and of the step
+_THICK_WEIGHT, _LEAST_COUNT = 1.5, 0.1
 _OVERSHOOT = 1.1  # noise in the gradients makes each step too short
 _FIRST_GUESS_BONUS = 1.05
 _SAME_GUESS_SQUARES = 0.7
@@ -79,6 +80,14 @@ class Alignment:
         patches = tensors(moved, after, columns // votes.shape[1])
         step, agreement = fitted_step(patches, votes, columns * flow, tolerance)
         return flow + _OVERSHOOT / columns * step, agreement, patches
+
+
+def thinness(counts: np.ndarray, texture: np.ndarray, prior: np.ndarray) -> np.ndarray:
+    """A factor for each patch's `prior`: an object fires more thickly than most of the scene's texture."""
+    weights = texture * texture * prior + 1e-9
+    usual = ((np.sqrt(counts) * weights).sum() / weights.sum()) ** 2 + _LEAST_COUNT
+    factors = 1 / (1 + _THICK_WEIGHT * (counts / usual) ** 2)
+    return factors * (prior.sum() / (factors * prior).sum())
 
 
 def best_shift(before: Frame, after: Frame) -> np.ndarray:

@@ -26,6 +26,11 @@ class Patches(NamedTuple):
     in_use: np.ndarray
 
 
+def texture_of(energy: np.ndarray) -> np.ndarray:
+    """From 0 for a plain patch to 1."""
+    return energy / (energy + _HALF_ENERGY)
+
+
 def scene_evidence(patches: Patches) -> float:
     """The log odds that a fit is the whole scene's, and not that of near objects.
 
@@ -34,11 +39,8 @@ def scene_evidence(patches: Patches) -> float:
     """
     agreement, counts, energy, overlap, in_use = patches
     view = np.ix_(in_use.any(1), in_use.any(0))
-    weight, texture = (
-        (np.minimum(agreement / _FULL_AGREEMENT, 1) ** 2 * in_use)[view],
-        (energy * in_use)[view],
-    )
-    total, texture = float(weight.sum()), texture / (texture + _HALF_ENERGY)
+    weight = (np.minimum(agreement / _FULL_AGREEMENT, 1) ** 2 * in_use)[view]
+    total, texture = float(weight.sum()), texture_of(energy * in_use)[view]
     if total < 1:
         return -_MOST_NATS
     n = min(max(int(_BORDER_SHARE * max(weight.shape)), 1), _BORDER_PATCHES)

@@ -7,8 +7,8 @@ import numpy as np
 from spef_emcc_ros.core.camera import GyroSample, Lens
 from spef_emcc_ros.core.events import check_sensor_size
 from spef_emcc_ros.core.flow import FLOW_TERMS, Movers, flow_at
-from spef_emcc_ros.core.motion.alignment import Fit, flow_field
-from spef_emcc_ros.core.motion.camera_state import CameraState, Patches, scene_evidence
+from spef_emcc_ros.core.motion.alignment import Fit, flow_field, thinness
+from spef_emcc_ros.core.motion.camera_state import CameraState, Patches, scene_evidence, texture_of
 from spef_emcc_ros.core.motion.exposure import BLOCK, Exposure
 from spef_emcc_ros.core.motion.fit_schedule import FitSchedule
 from spef_emcc_ros.core.motion.frames import Frame, frame_of
@@ -146,10 +146,12 @@ class EgoMotion:
         counts, seconds = self._exposure.take(), (end_us - start_us) / 1e6
         guess, bend = self.gyro.flow(start_us, end_us, self._params)
         whole, patch_counts = _frame_and_patch_counts(counts.by_polarity())
-        pair = self._scene.follow(counts, whole, self._movers.prior, guess, halve(bend))
-        flow, agreement = pair.parts * pair.fit.flow, pair.fit.agreement
-        off, on = pair.after.fine
+        (off, on), prior = whole.fine, self._movers.prior
         energy, overlap = halve(off * off + on * on, 3), halve(off * on, 3)
+        if self._state.moves:  # before a still camera, what fires thinly is leaves and water
+            prior *= thinness(patch_counts, texture_of(energy), prior)
+        pair = self._scene.follow(counts, whole, prior, guess, halve(bend))
+        flow, agreement = pair.parts * pair.fit.flow, pair.fit.agreement
         evidence = scene_evidence(Patches(agreement, patch_counts, energy, overlap, halve(self._in_use)))
         steps = flow_field(flow, *self._blocks) + bend
         speed = self._speed(steps, pair.fit, seconds)

@@ -41,7 +41,7 @@ def judge_blocks(seen: Observed) -> Verdict:
     signs = sum_of_signs(seen.memory, seen.scene_tensors, seen.speed, seen.surplus, CONSTANTS) * seen.in_use
     misfit = float(np.minimum(signs, 1).sum() / (seen.in_use.sum() + 1))
     signs = blur(signs / (1 + _MISFIT_WEIGHT * misfit), 0.24)
-    odds = np.exp(2 * np.minimum(_log_odds(seen, signs, misfit), 20))
+    odds = np.exp(2 * np.minimum(_log_odds(seen, signs), 20))
     outline = signs**2 / (signs**2 + constant("mover_half_signs") ** 2)  # the odds spill over its edge
     scores = np.minimum(constant("mover_scale") * np.log1p(odds), _MAX_SCORE) * outline
     return Verdict(scores * seen.in_use, signs, misfit)
@@ -51,16 +51,15 @@ def mean_around(stack: np.ndarray, blurs: int) -> np.ndarray:
     return enlarge(blur(halve(stack), 1 / 3, blurs), 2)
 
 
-def _log_odds(seen: Observed, signs: np.ndarray, misfit: float) -> np.ndarray:
+def _log_odds(seen: Observed, signs: np.ndarray) -> np.ndarray:
     (xx, xy, yy), density = seen.memory[:3], seen.memory[DENSITY]
     textured = np.minimum(blur(density, 0.25) / _TEXTURED_DENSITY, 1)
     stack = np.array([np.minimum(signs, 1) * textured, textured, density])
     moving, texture, events = mean_around(stack, _AROUND_BLURS)
     return (
-        constant("mover_own") * np.log(signs + 0.03)
-        + constant("mover_share") * np.log(moving / (texture + 0.05) + 0.03)
+        constant("mover_share") * np.log(moving / (texture + 0.05) + 0.03)
         + constant("mover_corner") * 4 * (xx * yy - xy * xy) / ((xx + yy) ** 2 + 1e-3)
         + constant("mover_plainness") * np.log((seen.speed + 0.1) / (events + 0.02))
         + constant("mover_inward") * seen.inwardness
-        + (constant("mover_base") - constant("mover_misfit") * misfit)
+        + constant("mover_base")
     )

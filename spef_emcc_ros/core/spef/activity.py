@@ -13,6 +13,7 @@ import numpy as np
 
 from spef_emcc_ros.core.jit.bits import count_bits
 from spef_emcc_ros.core.jit.compiling import index, inner, kernel
+from spef_emcc_ros.core.spef.faulty_lines import set_hot_lines_aside
 from spef_emcc_ros.core.windows.blocks import BLOCKS_ACROSS, Blocks
 from spef_emcc_ros.core.windows.cells import CELL_PX, count_by_polarity, fired_pixels
 
@@ -20,7 +21,6 @@ PAST_BEATS = 2
 _BLOCKS = BLOCKS_ACROSS**2
 _MAX_STEADY_PIXELS, _MAX_STEADY_AROUND = 7, 40  # in a cell and in 3x3: more are an object or a lamp
 _FLICKERING_SHARE = 0.3  # of the cells: if so many have steady pixels, it is the light, and twice as many may
-_FLASHED_SHARE = 0.3  # of a row
 _CLIPPING_ROUNDS = 8
 
 
@@ -57,30 +57,6 @@ def counts_around(counts: np.ndarray, cell: int, columns: int) -> np.uint32:
             total + counts[index(middle - 1)] + counts[index(middle)] + counts[index(middle + 1)]
         )
     return total
-
-
-@inner
-def set_flashed_rows_aside(
-    numbers: np.ndarray, records: np.ndarray, columns: int, steady: np.ndarray
-) -> None:
-    """Mark as steady a row of pixels of which much fires, and far more than beside it: a readout's fault."""
-    first = 0
-    while first < len(numbers):
-        row_end, stop, counts = (numbers[first] // columns + 1) * columns, first, 0
-        while stop < len(numbers) and numbers[stop] < row_end:
-            stop += 1
-        if stop - first > _FLASHED_SHARE * columns:
-            for i in range(first, stop):
-                fired = fired_pixels(records[index(i)])
-                for row in range(CELL_PX):
-                    counts += count_bits(fired & 0xF << 4 * row) << 16 * row
-            total = (counts & 0xFFFF) + (counts >> 16 & 0xFFFF) + (counts >> 32 & 0xFFFF) + (counts >> 48)
-            for row in range(CELL_PX):
-                own = counts >> 16 * row & 0xFFFF
-                if own > max(_FLASHED_SHARE * CELL_PX * columns, total - own):
-                    for i in range(first, stop):
-                        steady[numbers[i]] |= 0xF000F << 4 * row
-        first = stop
 
 
 @inner
@@ -133,6 +109,7 @@ def start_beat(plain_activity: tuple[np.ndarray, ...], columns: int) -> None:
             or counts_around(counts, cell, columns) > allowance * _MAX_STEADY_AROUND
         ):
             steady[cell] = 0
+    set_hot_lines_aside(fired, before, columns, steady)
     for cell in range(len(fired)):
         past[cell] = (fired[cell] | before[cell]) & ~steady[cell]
     for cell in range(len(fired)):

@@ -17,16 +17,17 @@ from spef_emcc_ros.core.spef.activity import (
     byte_of,
     counts_around,
     new_activity,
-    set_flashed_rows_aside,
     start_beat,
     view_level,
 )
+from spef_emcc_ros.core.spef.faulty_lines import set_flashed_rows_aside
 from spef_emcc_ros.core.windows.beat import Beat
 from spef_emcc_ros.core.windows.blocks import Blocks
 from spef_emcc_ros.core.windows.cells import CELL, CELL_PX, Grid, count_by_polarity, set_cell
 
 _CELLS_AROUND = 9
 _PIXELS_AROUND = _CELLS_AROUND * CELL_PX**2
+_RISING_S, _FALLING_S = 10.0, 0.4  # time constants of the usual level: a burst is soon over
 _FOREGROUND_BEATS = 10  # an object stays foreground through a weak moment, or that would hide it for good
 
 
@@ -42,7 +43,8 @@ class BackgroundGate:
         self._grid, self._params = grid, params
         self._rates = np.zeros((2, grid.size), np.float32)  # OFF and ON pixels a second in the 3x3 cells
         self._foreground = np.zeros(grid.size, np.uint8)  # beats that are left
-        self._level_hz, self._age_s = np.zeros(2), 0.0
+        self._level_hz = np.zeros(4)  # the whole view's now, for each of the counts
+        self._usual_hz, self._age_s = np.ones(2), 0.0
         self.start_counting(blocks)
 
     def start_counting(self, blocks: Blocks) -> None:
@@ -74,17 +76,26 @@ class BackgroundGate:
         """The upkeep at the end of a beat, for which no box should wait."""
         if seconds := self._unlearned_s:
             params, self._age_s = self._params, self._age_s + seconds
-            gain = min(seconds / min(self._age_s / 2, params.background_memory_s), 1.0)
+            now = self._level_hz[:2]
+            self._usual_hz *= (now / self._usual_hz) ** [
+                self._gain(seconds, _RISING_S if rises else _FALLING_S) for rises in now > self._usual_hz
+            ]
+            # A burst over the whole view says little of any place, and would outlast itself in the map.
+            gain = self._gain(seconds, params.background_memory_s) * min(self._usual_hz.sum() / now.sum(), 1)
             _learn(
                 self._counts,
                 self._grid.columns,
                 (seconds, gain, gain * params.foreground_learning),
-                _PIXELS_AROUND * (self._level_hz + params.max_background_hz),
+                _PIXELS_AROUND * (self._level_hz[2:] + params.max_background_hz),
+                _PIXELS_AROUND * np.maximum(now - self._usual_hz, 0),
                 self._rates,
                 self._foreground,
             )
             start_beat(self._activity, self._grid.columns)
             self._past_s, self._unlearned_s = min(self._past_s + seconds, PAST_BEATS * seconds), 0.0
+
+    def _gain(self, seconds: float, memory_s: float) -> float:
+        return min(seconds / min(self._age_s / 2, memory_s), 1.0)
 
 
 @kernel
@@ -105,8 +116,8 @@ def _keep_significant(
     least = np.empty(4)
     for which in range(4):
         seconds = test.long_s if which >= 2 else test.short_s
-        level_hz[which & 1] = max(view_level(activity, which) / seconds, test.least_hz)
-        least[which] = _PIXELS_AROUND * level_hz[which & 1] * seconds
+        level_hz[which] = max(view_level(activity, which) / seconds, test.least_hz)
+        least[which] = _PIXELS_AROUND * level_hz[which] * seconds
     kept = 0
     for i in range(len(numbers)):
         cell = numbers[i]
@@ -166,6 +177,7 @@ def _learn(
     columns: int,
     step: tuple[float, float, float],
     ceilings: np.ndarray,
+    bursts: np.ndarray,
     rates: np.ndarray,
     foreground: np.ndarray,
 ) -> None:
@@ -183,8 +195,9 @@ def _learn(
         gains[i] = foreground_gain if is_near else gain
     for polarity in range(2):
         own, ceiling = rates[polarity, first:], np.float32(ceilings[polarity])
+        offset = tiny - np.float32(bursts[polarity])
         for i in range(len(sums)):
             rate = np.float32(np.int32(byte_of(sums[i], polarity))) * per_second
-            own[i] += gains[i] * (min(rate, ceiling) + tiny - own[i])
+            own[i] += gains[i] * (min(rate, ceiling) + offset - own[i])
     for cell in range(len(foreground)):
         foreground[cell] -= foreground[cell] > 0

@@ -12,6 +12,7 @@ from spef_emcc_ros.core.spef.background_gate import BackgroundGate
 from spef_emcc_ros.core.spef.kept_events import Deferrals, DeferredEvents, kept_indices
 from spef_emcc_ros.core.spef.mover_cells import mover_cells
 from spef_emcc_ros.core.spef.paper_gate import RankGate
+from spef_emcc_ros.core.spef.view_extent import ViewExtent
 from spef_emcc_ros.core.spef.view_watch import ViewWatch
 from spef_emcc_ros.core.window import RawWindow, View, Window
 from spef_emcc_ros.core.windows.blocks import blocks_over
@@ -43,7 +44,8 @@ class WindowFilter:
         return View(self.mask, self._watch.share, self._watch.busy_share)
 
     def forget(self) -> None:
-        params = self._params
+        params, self._extent = self._params, ViewExtent(self._grid)
+        self._gate_blocks = self._blocks
         self._gate: RankGate | BackgroundGate | None = None
         if params.enabled and params.gate == "rank":
             self._gate = RankGate(*self._size, params.region_px or natural_region_px(*self._size), params)
@@ -89,8 +91,12 @@ class WindowFilter:
         if self._unwatched is not None:
             assert isinstance(self._gate, BackgroundGate)
             self._gate.catch_up()
-            self._watch.look(*self._unwatched)
-            self._unwatched = None
+            (numbers, records, kept, seconds), self._unwatched = self._unwatched, None
+            self._watch.look(numbers, records, kept, seconds)
+            known = self._extent.rectangle
+            self._extent.look(numbers, len(kept))
+            if self._extent.rectangle != known:
+                self._fit_gate_to_extent()
 
     def close(self, raw: RawWindow, keep_input: bool) -> Window:
         (start_us, end_us, events, is_ours, flow, _), gate = raw, self._gate
@@ -110,12 +116,27 @@ class WindowFilter:
         if keep_input:
             everything, accepted = copy_of(events), np.zeros(count, bool)
             accepted[indices] = True
-        return Window(start_us, end_us, kept, count, everything, accepted, flow, cells)
+        return Window(
+            start_us, end_us, kept, count, everything, accepted, flow, cells, self._extent.rectangle
+        )
 
     def _use_mask(self, params: SpefParams) -> None:
         self.mask = PixelMask(*self._size, params)
-        allowed = np.ones(self._size[::-1], bool) if self.mask.allowed is None else self.mask.allowed
-        self._blocks = blocks_over(self._grid, allowed)
+        self._blocks = self._gate_blocks = blocks_over(self._grid, self._allowed_pixels())
+        self._extent = ViewExtent(self._grid)
+
+    def _allowed_pixels(self) -> np.ndarray:
+        return np.ones(self._size[::-1], bool) if self.mask.allowed is None else self.mask.allowed
+
+    def _fit_gate_to_extent(self) -> None:
+        """Where no event can come from, the silence says nothing of the noise."""
+        blocks = self._blocks
+        if extent := self._extent.rectangle:
+            inside = np.zeros(self._size[::-1], bool)
+            inside[extent.top : extent.bottom, extent.left : extent.right] = True
+            blocks = blocks_over(self._grid, inside & self._allowed_pixels())
+        if blocks.areas.sum() != self._gate_blocks.areas.sum():
+            self._gate_blocks, self._has_paused = blocks, True
 
     def _kept_cells(self, raw: RawWindow, gate: BackgroundGate) -> np.ndarray:
         """A moving camera has no background: the movers decide then."""
@@ -125,7 +146,7 @@ class WindowFilter:
             kept = mover_cells(numbers, records, raw.movers, self._grid)
         else:
             if self._has_paused:
-                gate.start_counting(self._blocks)
+                gate.start_counting(self._gate_blocks)
             kept = gate.decide(numbers, records, seconds)
         self._unwatched, self._has_paused = (numbers, records, kept, seconds), raw.movers is not None
         return kept

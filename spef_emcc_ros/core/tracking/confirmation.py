@@ -3,7 +3,8 @@
     odds = evidence × signs of an object × consistency / clutter around
 
 Evidence says that something is there, and saturates: a tree has plenty. The signs say that it moves as
-one thing: its ON and OFF edges lie apart, they drift one way, it travels, or it is dense and compact.
+one thing: its ON and OFF edges lie apart, they drift one way, it travels, it is dense and compact, or
+its edge sweeps on faster than any clutter. A change of light has one polarity, and an object has both.
 """
 
 from __future__ import annotations
@@ -21,13 +22,14 @@ DOUBTS = (
     ("it flickers as a lamp does", "emcc.max_flicker"),
     ("too few pixels fire", "emcc.half_score_evidence"),
     ("it has not moved as one object", "tracker.travel_weight"),
-    ("it lies in clutter, or beside a stronger object", "emcc.min_score"),
+    ("it lies in clutter", "emcc.min_score"),
 )
 _SIGNS_GAIN = 0.2  # for a beat
 _DRIFT_MEMORY_S, _CHANCE_DRIFT = 0.5, 100.0
 _MAX_TRAVEL, _SURE_TRAVEL = 10.0, 3.0  # in units; a lamp counts once it has come this far
 _PADDING_PX = 2.0  # so that the overlap of two specks does not hang on one pixel
 _COMPACT_PX = 6.0  # added to the length: a few pixels are compact by chance
+_HASTE_PX_S = 1000.0  # only a short window can show an edge to be this fast
 _USUAL_EVIDENCE = 2.0  # nats, of a pixel
 
 
@@ -45,7 +47,7 @@ def gather_signs(track: Any, cluster: Any, seconds: float, c: Any) -> None:
     """Add a cluster to the track's running means, before the track is corrected with it."""
     elapsed, share_of_beat = track.missed_s, min(seconds / BEAT_S, 1.0)
     if track.hits == 0:
-        track.pixels, track.contrast = cluster.pixels, cluster.contrast
+        track.pixels, track.contrast, track.one_sided = cluster.pixels, cluster.contrast, cluster.one_sided
     else:
         overlap = _overlap(track, cluster) * min(
             max(seconds, BEAT_S) / elapsed, 1.0
@@ -56,6 +58,7 @@ def gather_signs(track: Any, cluster: Any, seconds: float, c: Any) -> None:
     gain = gain_in(elapsed, _SIGNS_GAIN)
     weight = gain * min(cluster.pixels / track.pixels, 1.0)  # a scrap says little
     track.contrast += weight * (cluster.contrast - track.contrast)
+    track.one_sided += weight * (cluster.one_sided - track.one_sided)
     # A lamp's unison does not show in every window.
     track.flicker += (share_of_beat if cluster.flicker > track.flicker else weight / 3) * (
         cluster.flicker - track.flicker
@@ -74,13 +77,19 @@ def gather_signs(track: Any, cluster: Any, seconds: float, c: Any) -> None:
 
 @inner
 def judge(
-    track: Any, cluster: Any, false_alarms: float, is_at_border: bool, standards: Standards, c: Any
+    track: Any,
+    cluster: Any,
+    seconds: float,
+    false_alarms: float,
+    is_at_border: bool,
+    standards: Standards,
+    c: Any,
 ) -> None:
     """Set the odds of a corrected track, its doubt, and how far it is protected from the clutter map.
 
     `false_alarms` is the evidence of the tracks that vanish around there in a beat.
     """
-    way = max(math.hypot(track.travel_x, track.travel_y) - c.chance_travel * track.jitter, 0.0)
+    way = math.hypot(track.travel_x, track.travel_y)
     units = min(way / (c.travel_unit_px + c.travel_unit_share * track.longest), _MAX_TRAVEL) * (
         track.hits >= standards.min_hits
     )
@@ -91,23 +100,25 @@ def judge(
         track.drift_most + _CHANCE_DRIFT
     ) ** 2
     compactness = (cluster.pixels / (length_of(cluster) + _COMPACT_PX) ** 2) ** 2
+    new_pixels = cluster.pixels * cluster.new_evidence / cluster.evidence
+    edge_speed = new_pixels / (length_of(cluster) + _COMPACT_PX) / seconds * (track.hits > 1)
     signs = (
         c.least_signs
         + track.contrast
         + c.drift_weight * drift
         + c.travel_weight * travel
         + c.compact_weight * compactness
-    )
-    if (
-        standards.camera_moves
-    ):  # the motion stage has vouched for its pixels, and the scene's edges are among them
-        signs = c.mover_signs + c.mover_contrast_weight * track.contrast + c.mover_travel_weight * travel
+        + c.haste_weight * min(edge_speed / _HASTE_PX_S, 1.0) ** 2
+    ) * math.exp(-c.one_sided_doubt * track.one_sided)
+    # The motion stage has vouched for its pixels, and the scene's edges are among them.
+    if standards.camera_moves:
+        signs = c.mover_signs + c.mover_travel_weight * travel
     caution = c.mover_caution if standards.camera_moves else 1.0
     presence = track.evidence / (track.evidence + standards.half_score_evidence * caution)
     clutter = (1 + c.clutter_weight * cluster.clutter) * math.sqrt(
         1 + c.false_alarm_weight * false_alarms / cluster.evidence
     )
-    doubt = (clutter * (1 + c.overshadow_weight * cluster.overshadowed)) ** 2
+    doubt = clutter**2
     liveliness = c.consistency_weight * track.consistency + c.density_weight * (
         cluster.evidence / cluster.pixels - _USUAL_EVIDENCE
     )
@@ -121,7 +132,7 @@ def judge(
         * (track.pixels / (track.pixels + c.protection_pixels))
         + c.lasting_weight * travel**2
         + c.hover_weight * math.sqrt(compactness) * cluster.both_ways**4
-    )
+    ) * math.exp(-c.one_sided_learning * track.one_sided)
     track.protection = 1 - 1 / (
         1 + (sure_signs * solidity_of(cluster) * math.sqrt(presence) / clutter / c.protection_level) ** 3
     )

@@ -23,10 +23,9 @@ TRACK = record_type(
         *floats("scene_vx", "scene_vy"),  # the scene's own, in the image
         *floats("mean_vx", "mean_vy"),  # over a stride
         *floats("travel_x", "travel_y"),  # a fading sum
-        *floats("jitter"),  # the sum of its surprises, some of which add up to travel by chance
         *floats("longest", "age_s", "missed_s", "alone_s", "silent_s"),
         # For `confirmation`:
-        *floats("evidence", "last_evidence", "pixels", "contrast", "flicker", "consistency"),
+        *floats("evidence", "last_evidence", "pixels", "contrast", "one_sided", "flicker", "consistency"),
         *floats("drift_x", "drift_y", "drift_out", "drift_most"),
         *floats("odds", "protection"),
         *((name, np.int64) for name in ("hits", "is_shared", "has_arrived", "doubt")),
@@ -38,6 +37,7 @@ _EDGE_NOISE_PX, _EDGE_NOISE_SHARE = 0.7, 0.025  # of a measured edge; the share 
 _SHARED_NOISE = 4.0  # times the variance, where another object hides a part
 _COASTING_S = 0.16  # a lost object has more likely stopped than flown on
 _STRIDE_S = 0.3
+_FLYING_PX_S = 1000.0  # what is this fast flies, and swerves more for its speed than what walks
 _FIRST_SPEED_PER_S = 8.0  # lengths a second, on top of `first_speed_px_s`
 
 
@@ -61,11 +61,7 @@ def predict(track: Any, seconds: float, flow: np.ndarray, width: int, height: in
     track.seen_left, track.seen_right = track.seen_left + dx, track.seen_right + dx
     track.seen_top, track.seen_bottom = track.seen_top + dy, track.seen_bottom + dy
     x.value, y.value = x.value + scene_x * width, y.value + scene_y * width
-    noise = (
-        c.agility_px_s**2
-        + c.agility_lengths**2 * area_of(track)
-        + c.agility_speeds**2 * (x.rate**2 + y.rate**2)
-    )
+    noise = c.agility_px_s**2 + c.agility_speeds**2 * math.hypot(x.rate, y.rate) ** 3 / _FLYING_PX_S
     kalman.advance(x, seconds, noise)
     kalman.advance(y, seconds, noise)
     kalman.advance(size, seconds, c.agility_growth**2 * (1 + size.rate**2))
@@ -111,7 +107,6 @@ def correct(track: Any, cluster: Any, seconds: float, width: int, height: int, c
     fading = math.exp(-missed_s / c.travel_memory_s)
     track.travel_x = track.travel_x * fading + x.rate * missed_s + dx
     track.travel_y = track.travel_y * fading + y.rate * missed_s + dy
-    track.jitter = track.jitter * fading + math.hypot(dx, dy) * min(seconds / BEAT_S, 1.0)
     # A pixel is in several windows' clusters, which therefore count as fewer.
     noise = (_SHARED_NOISE if cluster.is_shared else 1.0) * (1 + 2 * cluster.age_s / seconds)
     x_noise = _edge_variance(track.right - track.left, cluster.right - cluster.left, c)
@@ -124,9 +119,7 @@ def correct(track: Any, cluster: Any, seconds: float, width: int, height: int, c
     kalman.observe(track.log_size, log_size, 1.0 if is_cut else size_noise * max(BEAT_S / seconds, 1.0))
     # A box that is well filled shows its whole object, and is followed at once.
     trust, newness = c.trust_in_fill * (cluster.pixels / area_of(cluster)) ** 2, 1 / (track.hits + 1)
-    shrink = max(
-        gain_in(missed_s, (c.shrink + trust) * (c.shared_shrink if cluster.is_shared else 1.0)), newness
-    )
+    shrink = max(gain_in(missed_s, c.shrink + trust), newness)
     grow = max(gain_in(missed_s, c.grow + trust), newness)
     track.left, track.right = _follow(
         track.left, track.right, cluster.left, cluster.right, shrink, grow, width

@@ -25,6 +25,7 @@ from spef_emcc_ros.core.tracking.false_alarms import (
     note_vanished,
 )
 from spef_emcc_ros.core.tracking.track import TRACK, begin, correct, is_approaching, pixel_lifetime, predict
+from spef_emcc_ros.core.window import Rectangle
 
 _CLAIMING_S = 0.15  # after a track's last hit
 _BORDER_SHARE = 0.05  # of its length: a box this near runs off the image, but for its trimmed tail
@@ -73,12 +74,18 @@ class Tracker:
         _predict(self.tracks, seconds, terms, self._size, CONSTANTS, predicted)
         return predicted
 
-    def update(self, clusters: np.ndarray) -> list[Box]:
+    def update(self, clusters: np.ndarray, extent: Rectangle | None = None) -> list[Box]:
         """The boxes of the confirmed tracks that were seen, the best first. Sets the clusters' lifetimes."""
         assigned = assign(self.tracks, clusters, self._params.search_regions)
         self._in_use, self._spare = self._spare, self._in_use
         tracks = self._in_use.at_least(len(self.tracks) + len(clusters))
-        step = self._size, self._seconds, self._params.memory_s, self._last_id
+        step = (
+            self._size,
+            tuple(extent or (0, 0, *self._size)),
+            self._seconds,
+            self._params.memory_s,
+            self._last_id,
+        )
         standards = *self._standards, self._camera_moves
         count, self._last_id = _update(
             self.tracks, clusters, assigned, self._false_alarms, step, standards, CONSTANTS, tracks
@@ -124,17 +131,14 @@ def _update(
     clusters: np.ndarray,
     assigned: np.ndarray,
     false_alarms: np.ndarray,
-    step: tuple[tuple[int, int], float, float, int],
+    step: tuple[tuple[int, int], tuple[int, ...], float, float, int],
     plain_standards: tuple[float, ...],
     constants: np.ndarray,
     tracks: np.ndarray,
 ) -> tuple[int, int]:
     """Returns how many of `tracks` it has filled, and the last id."""
-    ((width, height), seconds, memory_s, last_id), standards, c = (
-        step,
-        Standards(*plain_standards),
-        constants[0],
-    )
+    (width, height), (left, top, right, bottom), seconds, memory_s, last_id = step
+    standards, c = Standards(*plain_standards), constants[0]
     fade_false_alarms(false_alarms, seconds)
     blank, is_taken, count = np.zeros(1, TRACK), np.zeros(len(clusters), np.int64), 0
     for i in range(len(old) + len(clusters)):
@@ -156,10 +160,10 @@ def _update(
         else:
             begin(track, cluster, c)
         is_at_border = (
-            min(cluster.left, cluster.top, width - cluster.right, height - cluster.bottom)
+            min(cluster.left - left, cluster.top - top, right - cluster.right, bottom - cluster.bottom)
             < _BORDER_SHARE * length_of(cluster) + 2
         )
-        judge(track, cluster, false_alarms_at(false_alarms, track), is_at_border, standards, c)
+        judge(track, cluster, seconds, false_alarms_at(false_alarms, track), is_at_border, standards, c)
         cluster.lifetime_s = pixel_lifetime(track, cluster, seconds, c)
         if not track.doubt and not track.id:
             track.id = last_id = last_id + 1

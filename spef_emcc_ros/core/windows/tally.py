@@ -28,9 +28,10 @@ class Tally:
     def take(self) -> tuple[np.ndarray, np.ndarray]:
         """The numbers of the cells that fired, in order, and their records. It leaves the tally empty."""
         needs_scan, self._needs_scan = self._needs_scan, False
-        if needs_scan:
-            self._has_fired[:] = 0
-        return _take_all(self._records) if needs_scan else _take_flagged(self._records, self._has_fired)
+        if not needs_scan:
+            return _take_flagged(self._records, self._has_fired)
+        self._has_fired[:] = 0
+        return _take_all(self._records)
 
 
 def cells_of(events: Events, grid: Grid) -> np.ndarray:

@@ -1,10 +1,10 @@
 """A window as a plain PointCloud2, and back.
 
 In `events_filtered`, the names of padding bytes describe the window, an empty one too:
-`window_start_<µs>_end_<µs>_width_<px>_height_<px>_input_<events>_seq_<n>` and, while the camera moves,
-`flow_<hex>` for the scene's motion. `evidence`, how strongly an event speaks against the background, is
-there only with the background gate. `events_filtered_points` has fixed fields, so its arrays can be
-concatenated.
+`window_start_<µs>_end_<µs>_width_<px>_height_<px>_input_<events>_seq_<n>`; while the camera moves,
+`flow_<hex>` for the scene's motion; and `extent_<left>_<top>_<right>_<bottom>` if only a part of the sensor
+gives events. `evidence`, how strongly an event speaks against the background, is there only with the
+background gate. `events_filtered_points` has fixed fields, so its arrays can be concatenated.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ from std_msgs.msg import Header
 from spef_emcc_ros.codecs.point_cloud import cloud_events
 from spef_emcc_ros.core.events import MAX_ABS_TIME_US, Events, check_sensor_size
 from spef_emcc_ros.core.flow import FLOW_TERMS
-from spef_emcc_ros.core.window import Window
+from spef_emcc_ros.core.window import Rectangle, Window
 from spef_emcc_ros.nodes.outputs.messages import byte_array, make_header, stamp_ns_of
 
 FILTERED_TOPIC, REJECTED_TOPIC = "events_filtered", "events_rejected"
@@ -29,6 +29,8 @@ FILTERED_TOPIC, REJECTED_TOPIC = "events_filtered", "events_rejected"
 _DESCRIPTION = "window_start_{}_end_{}_width_{}_height_{}_input_{}_seq_{}"
 _DESCRIPTION_PATTERN = re.compile(_DESCRIPTION.replace("{}", r"(-?\d{1,19})"))
 _FLOW_PATTERN = re.compile(f"flow_([0-9a-f]{{{8 * FLOW_TERMS}}})")
+_EXTENT = "extent_{}_{}_{}_{}"
+_EXTENT_PATTERN = re.compile(_EXTENT.replace("{}", r"(\d{1,5})"))
 _MAX_FLOW = 1000.0
 _POINT = np.dtype(
     {
@@ -94,6 +96,7 @@ def cloud_message(stamped: StampedWindow, events: Events, seq: int) -> PointClou
     )
     cloud.fields = [
         *(field for field in cloud.fields if field.name != "evidence" or events.evidence is not None),
+        *([] if window.extent is None else [_note(_EXTENT.format(*window.extent))]),
         *([] if window.flow is None else [_note(f"flow_{np.array(window.flow, '<f4').tobytes().hex()}")]),
         _note(description),
     ]
@@ -127,8 +130,14 @@ def window_in(cloud: PointCloud2) -> tuple[StampedWindow, int] | None:
         raise ValueError(f"the cloud's points do not lie in its window, {start_us} to {end_us} µs")
     if not len(events) and any(field.name == "evidence" for field in cloud.fields):
         events.evidence = np.empty(0, np.float32)
-    window = Window(start_us, end_us, events, max(input_count, len(events)), flow=_flow_in(cloud))
+    count = max(input_count, len(events))
+    window = Window(start_us, end_us, events, count, flow=_flow_in(cloud), extent=_extent_in(cloud))
     return StampedWindow(window, stamp_ns_of(cloud.header), cloud.header.frame_id, width, height), seq
+
+
+def _extent_in(cloud: PointCloud2) -> Rectangle | None:
+    notes = (_EXTENT_PATTERN.fullmatch(field.name) for field in cloud.fields[-3:-1])
+    return next((Rectangle(*map(int, note.groups())) for note in notes if note), None)
 
 
 def _flow_in(cloud: PointCloud2) -> tuple[float, ...] | None:

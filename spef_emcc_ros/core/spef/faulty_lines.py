@@ -1,0 +1,72 @@
+"""Rows and columns of pixels that fire as a whole: faults of the readout, which are marked as steady."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from spef_emcc_ros.core.jit.bits import count_bits
+from spef_emcc_ros.core.jit.compiling import index, inner
+from spef_emcc_ros.core.windows.cells import CELL_PX, fired_pixels
+
+_FAULTY_SHARE = 0.3  # of a line
+_SAMPLED_CELLS = 24  # along one; fewer than twice as many, so that their pixels fit a byte
+
+
+@inner
+def set_flashed_rows_aside(
+    numbers: np.ndarray, records: np.ndarray, columns: int, steady: np.ndarray
+) -> None:
+    """Those of which much fires in this window, and far more than beside them."""
+    first = 0
+    while first < len(numbers):
+        row_end, stop, counts = (numbers[first] // columns + 1) * columns, first, 0
+        while stop < len(numbers) and numbers[stop] < row_end:
+            stop += 1
+        if stop - first > _FAULTY_SHARE * columns:
+            for i in range(first, stop):
+                fired = fired_pixels(records[index(i)])
+                for row in range(CELL_PX):
+                    counts += count_bits(fired & 0xF << 4 * row) << 16 * row
+            total = (counts & 0xFFFF) + (counts >> 16 & 0xFFFF) + (counts >> 32 & 0xFFFF) + (counts >> 48)
+            for row in range(CELL_PX):
+                own = counts >> 16 * row & 0xFFFF
+                if own > max(_FAULTY_SHARE * CELL_PX * columns, total - own):
+                    for i in range(first, stop):
+                        steady[numbers[i]] |= 0xF000F << 4 * row
+        first = stop
+
+
+@inner
+def set_hot_lines_aside(fired: np.ndarray, before: np.ndarray, columns: int, steady: np.ndarray) -> None:
+    """The rows and columns of which the same holds in the last two beats."""
+    rows = len(fired) // columns
+    for lines, across, length, along, first_line, shift in (
+        (rows, columns, columns, 1, 0xF, 4),
+        (columns, 1, rows, columns, 0x1111, 1),
+    ):
+        stride = max(length // _SAMPLED_CELLS, 1)
+        for band in range(lines):
+            now = earlier = samples = 0  # a byte for each of the band's four lines
+            for place in range(1, length - 1, stride):
+                cell, samples = index(band * across + place * along), samples + CELL_PX
+                now += _count_by_line(fired[cell], first_line, shift)
+                earlier += _count_by_line(before[cell], first_line, shift)
+            for line in range(CELL_PX):
+                if _stands_out(now, line, samples) and _stands_out(earlier, line, samples):
+                    for place in range(length):
+                        steady[index(band * across + place * along)] |= 0x10001 * first_line << shift * line
+
+
+@inner
+def _count_by_line(pixels: np.uint32, first_line: int, shift: int) -> int:
+    fired, counts = fired_pixels(pixels), 0
+    for line in range(CELL_PX):
+        counts += count_bits(fired & first_line << shift * line) << 8 * line
+    return counts
+
+
+@inner
+def _stands_out(counts: int, line: int, samples: int) -> bool:
+    own = counts >> 8 * line & 0xFF
+    total = (counts & 0xFF) + (counts >> 8 & 0xFF) + (counts >> 16 & 0xFF) + (counts >> 24)
+    return own > max(_FAULTY_SHARE * samples, total - own)
