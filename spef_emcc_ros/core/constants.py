@@ -87,7 +87,7 @@ TABLE = {
     "faint_tail": Constant(0.19, 0, "of a box's mean profile: a fainter tail is a shadow or a trail"),
     # Tracks
     "agility_px_s": Constant(5.8, None, "the change of velocity in a second, of anything"),
-    "agility_speeds": Constant(1.4, 0, "and in its speeds, if it flies"),
+    "agility_speeds": Constant(1.6, 0, "and in its speeds, if it flies"),
     "agility_growth": Constant(0.55, None, "the change of its size's relative growth in a second, in 1/s"),
     "first_speed_px_s": Constant(130, None, "the deviation of a new track's velocity"),
     "shape_noise": Constant(2.3, 0, "of a change of size, as the deviation of the centre"),
@@ -102,7 +102,7 @@ TABLE = {
     "least_signs": Constant(0.014, 0, "of a cluster that shows nothing yet, against the contrast"),
     "drift_weight": Constant(0.12, 0, "against the contrast"),
     "compact_weight": Constant(2.5, 0, "likewise"),
-    "haste_weight": Constant(2, 0, "likewise"),
+    "haste_weight": Constant(1.2, 0, "likewise"),
     "one_sided_doubt": Constant(1, 0, "nats off the signs, for having one polarity"),
     "travel_weight": Constant(0.09, 0, "likewise, for each unit"),
     "travel_memory_s": Constant(0.78, 1000, "so that a chance step does not count for ever"),

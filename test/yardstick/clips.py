@@ -31,7 +31,7 @@ WEIGHTS = {
     "swaying": 0.3,
     "stands": 3.0,
     "moves": 1.0,
-    "reaction": 0.3,
+    "reaction": 0.4,
     "simulated": 0.8,
     "simulated_moving": 0.5,
 }
@@ -39,10 +39,10 @@ _ID_WEIGHT = 0.2
 _EFFECTS = {
     "evuav": (
         130,
-        "on_only row_flashes mains_flicker light_switch few_off lidar shutter_bursts hot_lines cloud",
+        "on_only off_only mains_flicker light_switch few_off lidar shutter_bursts cloud",
     ),
-    "cdnet_highway": (70, "on_only empty_rows few_off cloud hot_lines"),
-    "cdnet_PETS2006": (110, "on_only empty_rows cloud"),
+    "cdnet_highway": (70, "on_only empty_rows few_off cloud mains_flicker"),
+    "cdnet_PETS2006": (110, "on_only few_off cloud"),
 }
 
 

@@ -12,7 +12,7 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-from spef_emcc_ros.core.clusters import length_of, solidity_of
+from spef_emcc_ros.core.clusters import area_of, length_of, solidity_of
 from spef_emcc_ros.core.jit.compiling import inner
 from spef_emcc_ros.core.tracking.track import gain_in
 from spef_emcc_ros.core.windows.beat import BEAT_S
@@ -55,6 +55,8 @@ def gather_signs(track: Any, cluster: Any, seconds: float, c: Any) -> None:
         track.consistency += gain_in(min(elapsed, 2 * BEAT_S), c.consistency_gain) * (
             overlap - track.consistency
         )
+        track.haste = _haste(track, cluster, elapsed)
+        cluster.flicker *= 1 - math.sqrt(track.haste)  # a fast edge too fires in unison, but in new places
     gain = gain_in(elapsed, _SIGNS_GAIN)
     weight = gain * min(cluster.pixels / track.pixels, 1.0)  # a scrap says little
     track.contrast += weight * (cluster.contrast - track.contrast)
@@ -79,7 +81,6 @@ def gather_signs(track: Any, cluster: Any, seconds: float, c: Any) -> None:
 def judge(
     track: Any,
     cluster: Any,
-    seconds: float,
     false_alarms: float,
     is_at_border: bool,
     standards: Standards,
@@ -100,15 +101,13 @@ def judge(
         track.drift_most + _CHANCE_DRIFT
     ) ** 2
     compactness = (cluster.pixels / (length_of(cluster) + _COMPACT_PX) ** 2) ** 2
-    new_pixels = cluster.pixels * cluster.new_evidence / cluster.evidence
-    edge_speed = new_pixels / (length_of(cluster) + _COMPACT_PX) / seconds * (track.hits > 1)
     signs = (
         c.least_signs
         + track.contrast
         + c.drift_weight * drift
         + c.travel_weight * travel
         + c.compact_weight * compactness
-        + c.haste_weight * min(edge_speed / _HASTE_PX_S, 1.0) ** 2
+        + c.haste_weight * track.haste
     ) * math.exp(-c.one_sided_doubt * track.one_sided)
     # The motion stage has vouched for its pixels, and the scene's edges are among them.
     if standards.camera_moves:
@@ -148,6 +147,15 @@ def judge(
     else:  # the weakest of the three factors
         shown = min(c.prior_odds * signs * solidity_of(cluster), 1.0)
         track.doubt = 2 if presence < min(shown, 1 / doubt) else 3 if shown < 1 / doubt else 4
+
+
+@inner
+def _haste(track: Any, cluster: Any, seconds: float) -> float:
+    """From 0 to 1: how fast the cluster has spread beyond its last box, and filled that with new pixels."""
+    w = max(min(track.seen_right, cluster.right) - max(track.seen_left, cluster.left), 0.0)
+    h = max(min(track.seen_bottom, cluster.bottom) - max(track.seen_top, cluster.top), 0.0)
+    swept = min(area_of(cluster) - w * h, cluster.pixels * cluster.new_evidence / cluster.evidence)
+    return min(swept / (length_of(cluster) + _COMPACT_PX) / seconds / _HASTE_PX_S, 1.0) ** 2
 
 
 @inner

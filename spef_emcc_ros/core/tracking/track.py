@@ -25,7 +25,9 @@ TRACK = record_type(
         *floats("travel_x", "travel_y"),  # a fading sum
         *floats("longest", "age_s", "missed_s", "alone_s", "silent_s"),
         # For `confirmation`:
-        *floats("evidence", "last_evidence", "pixels", "contrast", "one_sided", "flicker", "consistency"),
+        *floats(
+            "evidence", "last_evidence", "pixels", "contrast", "one_sided", "flicker", "consistency", "haste"
+        ),
         *floats("drift_x", "drift_y", "drift_out", "drift_most"),
         *floats("odds", "protection"),
         *((name, np.int64) for name in ("hits", "is_shared", "has_arrived", "doubt")),

@@ -163,7 +163,7 @@ def _update(
             min(cluster.left - left, cluster.top - top, right - cluster.right, bottom - cluster.bottom)
             < _BORDER_SHARE * length_of(cluster) + 2
         )
-        judge(track, cluster, seconds, false_alarms_at(false_alarms, track), is_at_border, standards, c)
+        judge(track, cluster, false_alarms_at(false_alarms, track), is_at_border, standards, c)
         cluster.lifetime_s = pixel_lifetime(track, cluster, seconds, c)
         if not track.doubt and not track.id:
             track.id = last_id = last_id + 1
