@@ -5,8 +5,10 @@ events → windows → mask → ego-motion → SPEF → EMCC → tracks
 
 from __future__ import annotations
 
+from spef_emcc_ros.core.boxes import Box
 from spef_emcc_ros.core.camera import GyroSample, Lens
 from spef_emcc_ros.core.denoiser import Spef
+from spef_emcc_ros.core.emcc.batching import Batch
 from spef_emcc_ros.core.emcc.stage import EmccStage
 from spef_emcc_ros.core.event_kernels import check_on_sensor
 from spef_emcc_ros.core.events import Events, check_sensor_size
@@ -61,11 +63,18 @@ class BoxFinder:
         if not self._params.tracker.enabled:
             return Detections(window, self._emcc.boxes(window))
         self.catch_up()
-        seconds = self._seconds_until(window)
-        predicted = self._tracker.predict(seconds, window.flow)
+        if batch := self._emcc.batch(window):
+            boxes = self._track(window, batch)
+        else:
+            boxes = self._tracker.coast((window.t_end_us - (self._last_end_us or 0)) / 1e6)
+        return Detections(window, boxes, [] if window.input is None else self._tracker.candidates())
+
+    def _track(self, window: Window, batch: Batch) -> list[Box]:
+        seconds = self._seconds_until(batch)
+        predicted = self._tracker.predict(seconds, batch.flow)
         if window.flow is not None and self._clutter is not None:
             self._emcc.forget()  # the camera has begun to move, and the pool holds the scene's edges
-        cells = self._emcc.pool(window)
+        cells = self._emcc.pool(batch)
         if cells is None or window.flow is not None:
             self._clutter = None  # it holds for places in a still image
         else:
@@ -74,7 +83,7 @@ class BoxFinder:
         boxes = self._tracker.update(self._emcc.clusters(window, cells, predicted), window.extent)
         if self._clutter is not None:
             self._clutter.note(self._tracker.tracks, seconds)
-        return Detections(window, boxes, [] if window.input is None else self._tracker.candidates())
+        return boxes
 
     def catch_up(self) -> None:
         """For an idle moment: the upkeep that the next `find` would have to start with."""
@@ -88,12 +97,12 @@ class BoxFinder:
         self._params = params
         self._tracker.reconfigure(params)
 
-    def _seconds_until(self, window: Window) -> float:
-        """Since the last window that was tracked. When time goes back, or leaps, all starts afresh."""
-        last_us, self._last_end_us = self._last_end_us, window.t_end_us
-        if window.t_start_us != last_us:
+    def _seconds_until(self, batch: Batch) -> float:
+        """Since the last one that was tracked. When time goes back, or leaps, all starts afresh."""
+        last_us, self._last_end_us = self._last_end_us, batch.end_us
+        if batch.start_us != last_us:
             self._emcc.forget()
-        if last_us is None or not 0 <= window.t_start_us - last_us <= 1e6 * self._params.tracker.memory_s:
+        if last_us is None or not 0 <= batch.start_us - last_us <= 1e6 * self._params.tracker.memory_s:
             self._tracker.forget()
-            self._clutter, last_us = None, window.t_start_us
-        return (window.t_end_us - last_us) / 1e6
+            self._clutter, last_us = None, batch.start_us
+        return (batch.end_us - last_us) / 1e6

@@ -46,8 +46,7 @@ class SpefNode(StreamNode):
 
     def serve_rest_of_window(self) -> None:
         """For a single-threaded loop between its turns; see `Backlog`."""
-        self._backlog.serve_rest_of_window()
-        self._stream.catch_up()  # with packets as long as a window, there is no other idle moment
+        self._backlog.serve_rest_of_window(when_idle=self._stream.catch_up)
 
     def _needs_lens(self) -> bool:
         return self.params.motion.enabled or bool(self._consumers)

@@ -5,8 +5,9 @@ import pytest
 from hard_scenes import DURATION_US, SIZE, straight, tree
 from scenarios import InMemory, all_events
 from streams import feed
+from yardstick.simulated_clips import throw
 
-from spef_emcc_ros import Detector, Events, load_preset
+from spef_emcc_ros import Detector, Emcc, Events, load_preset
 from spef_emcc_ros.evaluation.scoring import score
 from spef_emcc_ros.recordings.processing import detections
 from spef_emcc_ros.recordings.rendering import RenderedScene
@@ -66,6 +67,37 @@ def test_empty_rows_do_not_cut_a_car():
     assert f1(CAR, events[~is_lost[events.t // 33_333, events.y // 2]]) >= 0.9
 
 
+@pytest.mark.parametrize(("rows", "count"), [(0, 1), (6, 1), (30, 2)])
+def test_a_few_empty_rows_are_no_gap_even_in_a_dense_object(rows, count):
+    y, x = np.mgrid[:40, :40].reshape(2, -1)
+    events = Events(100 + x, 60 + y + rows * (y >= 20), np.arange(len(x)), (x + y) % 2)
+    assert len(Emcc(*SIZE, DEFAULT.emcc).detect(events)) == count
+
+
+@pytest.mark.parametrize("window_us", [33_333, 5000])
+@pytest.mark.parametrize("is_column", [False, True])
+def test_a_hot_line_is_no_part_of_what_crosses_it(is_column, window_us):
+    events, line = all_events(CAR), noise(np.random.default_rng(0), 18_000, 0, DURATION_US)
+    line.x[:], line.y[:] = (150, line.y) if is_column else (line.x, 50)
+    recording = InMemory(SIZE, Events.concatenate([events, line]))
+    results = list(detections(recording, DEFAULT.updated({"spef.window_us": window_us})))
+    late = [result for result in results if 500_000 < result.t_end_us < 1_900_000]
+    assert all([box.w < 75 and box.h < 45 for box in result.boxes] == [True] for result in late)
+    kept = Events.concatenate([result.window.events for result in late])
+    assert np.count_nonzero(kept.y > 80 if is_column else kept.x > 300) < 0.02 * len(line)
+
+
+def test_a_burst_of_noise_does_not_outlast_itself():
+    rng, speck = np.random.default_rng(0), all_events(SPECK)[::3]
+    burst = noise(rng, 80_000, 600_000, 1_200_000)
+
+    def kept_afterwards(*parts):
+        results = detections(InMemory(SIZE, Events.concatenate(parts)), DEFAULT)
+        return sum(r.window.events.evidence.sum() for r in results if r.t_start_us > 1_350_000)
+
+    assert kept_afterwards(speck, burst) > 0.85 * kept_afterwards(speck) > 0
+
+
 @pytest.mark.parametrize(
     "fault",
     [row_flashes, mains_flicker, lambda rng: noise(rng, 150_000, 700_000, 760_000, on_share=0.9)],
@@ -91,6 +123,21 @@ def test_trees_do_not_hide_a_car_elsewhere():
 def test_the_sensors_size_changes_no_box():
     events = all_events(CAR)
     assert f1(CAR, events, (1280, 720)) == pytest.approx(f1(CAR, events), abs=0.03)
+
+
+def test_a_region_of_interest_in_the_sensor_is_found_and_acts_as_a_smaller_one():
+    rng = np.random.default_rng(0)
+    events = Events.concatenate([noise(rng, 10_000, 0, 1_000_000), noise(rng, 300_000, 500_000, 1_000_000)])
+    events.x[:], events.y[:] = events.x + 400, events.y + 200
+    results = list(detections(InMemory((1280, 720), events), DEFAULT))
+    assert results[-1].window.extent == (400, 200, 400 + SIZE[0], 200 + SIZE[1])
+    assert sum(len(result.window.events) for result in results[10:]) < 0.02 * len(events)
+    assert not any(result.boxes for result in results[10:])
+
+
+def test_an_object_without_noise_is_not_taken_for_the_whole_view():
+    square = noise(np.random.default_rng(0), 100_000, 0, 1_000_000, (80, 80))
+    assert {result.window.extent for result in detections(InMemory(SIZE, square), DEFAULT)} == {None}
 
 
 def test_a_small_roi_gives_no_box_when_the_noise_jumps():
@@ -121,6 +168,13 @@ def test_the_window_sets_only_how_often_we_answer(window_us):
             (10 + 110 * result.t_end_us / 1e6, 60, 110), abs=6, rel=0.1
         )
     assert len({box.track_id for result in results for box in result.boxes}) <= 3
+
+
+@pytest.mark.parametrize("seed", range(20, 26))
+def test_a_thrown_ball_has_a_box_within_four_short_windows(seed):
+    ball, start_us = throw(seed)
+    results = detections(ball, DEFAULT.updated({"spef.window_us": 2000}))
+    assert 0 < min(result.t_end_us for result in results if result.boxes) - start_us <= 8000
 
 
 def test_a_value_that_no_longer_acts_gives_one_warning(monkeypatch):

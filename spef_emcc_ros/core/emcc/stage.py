@@ -8,6 +8,7 @@ import numpy as np
 
 from spef_emcc_ros.core.boxes import Box
 from spef_emcc_ros.core.clusters import CLUSTER, EDGES, PREDICTED, clusters_of, length_of, solidity_of
+from spef_emcc_ros.core.emcc.batching import Batch, Batcher
 from spef_emcc_ros.core.emcc.grouping import GapGrouping
 from spef_emcc_ros.core.emcc.paper_boxes import Clusterer, boxes_by_centres
 from spef_emcc_ros.core.emcc.paper_clusters import MortonClusterer
@@ -16,9 +17,10 @@ from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.jit.compiling import kernel
 from spef_emcc_ros.core.params import EmccParams
 from spef_emcc_ros.core.window import Window
+from spef_emcc_ros.core.windows.cells import CELL
 from spef_emcc_ros.core.windows.tally import cells_of, locate
 
-_NOTHING_PREDICTED, _NO_CLUSTERS = np.zeros(0, PREDICTED), np.zeros(0, CLUSTER)
+_NOTHING_PREDICTED, _NO_CLUSTERS, _NO_CELLS = np.zeros(0, PREDICTED), np.zeros(0, CLUSTER), np.zeros(0, CELL)
 _SMALL_PX = 16  # without a track's signs, a longer box needs more evidence in proportion
 _MAX_LAMP_CONTRAST = 0.2  # a fast object too may end on one polarity, but it has edges of both
 # Loaded by name and only when chosen, because it needs libraries that the core must do without.
@@ -26,7 +28,7 @@ _BASELINES_MODULE = "spef_emcc_ros.evaluation.baselines"
 
 
 class EmccStage:
-    """Before a tracker: `pool` each window, then get its `clusters`. Without one: get its `boxes`."""
+    """Before a tracker: `batch` each window, `pool` that, and get its `clusters`. Without one: `boxes`."""
 
     def __init__(self, width: int, height: int, params: EmccParams) -> None:
         self._size, self._params = (width, height), params
@@ -38,18 +40,25 @@ class EmccStage:
             )
         elif self._gaps is None:
             self._clusterer = MortonClusterer(width, height, params)
+        self._batcher = Batcher()
         self.forget()
 
     def forget(self) -> None:
         self._pool, self._clusters = Pool(), _NO_CLUSTERS
 
-    def pool(self, window: Window) -> np.ndarray | None:
-        """The `POOLED` cells with this window's added. The paper's grouping has none."""
+    def batch(self, window: Window) -> Batch | None:
+        """What is to be grouped now, or None while the window can wait for the next."""
+        return self._batcher.add(self._alone(window))
+
+    def pool(self, batch: Batch) -> np.ndarray | None:
+        """The `POOLED` cells with the batch's added. The paper's grouping has none."""
         if self._gaps is None:
             return None
-        kept = cells_of(window.events, self._gaps.grid) if window.cells is None else window.cells
-        seconds = (window.t_end_us - window.t_start_us) / 1e6
-        return self._pool.add(kept, window.t_start_us, seconds, self._clusters)
+        seconds = (batch.end_us - batch.start_us) / 1e6
+        cells = self._pool.add(batch.cells, batch.start_us, seconds, self._clusters)
+        if self._clusterer is None:  # a baseline needs each window's events
+            self._batcher.note_pool(cells)
+        return cells
 
     def clusters(self, window: Window, cells: np.ndarray | None, predicted: np.ndarray) -> np.ndarray:
         """Every candidate, however weak, grouped with the help of the predicted boxes."""
@@ -66,7 +75,7 @@ class EmccStage:
             boxes = self._paper_boxes(window.events)
         else:
             self.forget()
-            clusters = self.clusters(window, self.pool(window), _NOTHING_PREDICTED)
+            clusters = self.clusters(window, self.pool(self._alone(window)), _NOTHING_PREDICTED)
             is_lamp = (clusters["flicker"] > params.max_flicker) & (clusters["contrast"] < _MAX_LAMP_CONTRAST)
             odds = _solid_evidence(clusters) / params.half_score_evidence
             rows = zip(clusters[list(EDGES)].tolist(), (odds / (1 + odds)).tolist(), is_lamp, strict=True)
@@ -76,6 +85,11 @@ class EmccStage:
                 if not flickers
             ]
         return [box for box in boxes if box.score >= params.min_score]
+
+    def _alone(self, window: Window) -> Batch:
+        if (cells := window.cells) is None:
+            cells = _NO_CELLS if self._gaps is None else cells_of(window.events, self._gaps.grid)
+        return Batch(window.t_start_us, window.t_end_us, cells, window.flow)
 
     def _paper_boxes(self, events: Events) -> list[Box]:
         assert self._clusterer is not None

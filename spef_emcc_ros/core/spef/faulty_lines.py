@@ -46,11 +46,18 @@ def set_hot_lines_aside(fired: np.ndarray, before: np.ndarray, columns: int, ste
     ):
         stride = max(length // _SAMPLED_CELLS, 1)
         for band in range(lines):
-            now = earlier = samples = 0  # a byte for each of the band's four lines
-            for place in range(1, length - 1, stride):
-                cell, samples = index(band * across + place * along), samples + CELL_PX
-                now += _count_by_line(fired[cell], first_line, shift)
-                earlier += _count_by_line(before[cell], first_line, shift)
+            cells, pixels = (
+                range(band * across + along, band * across + (length - 1) * along, stride * along),
+                0,
+            )
+            for cell in cells:
+                pixels += count_bits(fired_pixels(fired[index(cell)]))
+            now, earlier, samples = 0, 0, CELL_PX * len(cells)  # a byte for each of the band's four lines
+            if pixels <= _FAULTY_SHARE * samples:
+                continue
+            for cell in cells:
+                now += _count_by_line(fired[index(cell)], first_line, shift)
+                earlier += _count_by_line(before[index(cell)], first_line, shift)
             for line in range(CELL_PX):
                 if _stands_out(now, line, samples) and _stands_out(earlier, line, samples):
                     for place in range(length):

@@ -46,7 +46,7 @@ class Tracker:
     """For each window in turn: `predict`, then `update` with every cluster, however weak."""
 
     def __init__(self, width: int, height: int, params: Params) -> None:
-        self._size, self._last_id = (width, height), 0
+        self._size, self._last_id, self._ahead_s = (width, height), 0, 0.0
         self._predicted, self._boxes = Scratch(PREDICTED), Scratch(_BOX)
         self._in_use, self._spare = Scratch(TRACK), Scratch(TRACK)
         self.forget()
@@ -91,6 +91,11 @@ class Tracker:
             self.tracks, clusters, assigned, self._false_alarms, step, standards, CONSTANTS, tracks
         )
         self.tracks = tracks[:count]
+        return self.coast(0.0)
+
+    def coast(self, seconds: float) -> list[Box]:
+        """The boxes of the last `update`, where they will be `seconds` after it."""
+        self._ahead_s = seconds
         return [Box(*row) for row in self._rows(doubt=0)]
 
     def candidates(self) -> list[Candidate]:
@@ -103,7 +108,7 @@ class Tracker:
 
     def _rows(self, doubt: int) -> list[Any]:
         rows = self._boxes.at_least(len(self.tracks))
-        return rows[: _boxes_of(self.tracks, doubt, rows)].tolist()
+        return rows[: _boxes_of(self.tracks, doubt, self._ahead_s, self._size, rows)].tolist()
 
 
 @kernel
@@ -171,7 +176,9 @@ def _update(
 
 
 @kernel
-def _boxes_of(tracks: np.ndarray, doubt: int, boxes: np.ndarray) -> int:
+def _boxes_of(
+    tracks: np.ndarray, doubt: int, ahead_s: float, size: tuple[int, int], boxes: np.ndarray
+) -> int:
     """Fill `boxes` with the tracks of one `doubt` that were just seen, the highest score first."""
     shown, ranks, count = np.empty(len(tracks), np.int64), np.empty(len(tracks)), 0
     for i in range(len(tracks)):
@@ -179,17 +186,25 @@ def _boxes_of(tracks: np.ndarray, doubt: int, boxes: np.ndarray) -> int:
         count += tracks[i].missed_s == 0 and tracks[i].doubt == doubt
     order = stable_order(ranks[:count])
     for i in range(count):
-        _describe(tracks[shown[order[i]]], boxes[i])
+        _describe(tracks[shown[order[i]]], ahead_s, size, boxes[i])
     return count
 
 
 @inner
-def _describe(track: Any, box: Any) -> None:
-    right, bottom = int(track.right + 0.5), int(track.bottom + 0.5)
-    box.x, box.y = min(int(track.left + 0.5), right - 1), min(int(track.top + 0.5), bottom - 1)
-    box.w, box.h = right - box.x, bottom - box.y
-    box.score, box.track_id, box.predicted = track.odds / (1 + track.odds), track.id, track.is_shared > 0
+def _describe(track: Any, ahead_s: float, size: tuple[int, int], box: Any) -> None:
     box.vx, box.vy = track.x.rate + track.scene_vx, track.y.rate + track.scene_vy
-    box.time_to_contact_s = 1 / track.log_size.rate if is_approaching(track) else np.inf
+    box.x, box.w = _whole_pixels(track.left + box.vx * ahead_s, track.right + box.vx * ahead_s, size[0])
+    box.y, box.h = _whole_pixels(track.top + box.vy * ahead_s, track.bottom + box.vy * ahead_s, size[1])
+    box.score, box.track_id = track.odds / (1 + track.odds), track.id
+    box.predicted = track.is_shared > 0 or ahead_s > 0
+    box.time_to_contact_s = max(1 / track.log_size.rate - ahead_s, 0.0) if is_approaching(track) else np.inf
     box.position_sd = math.sqrt((track.x.variance + track.y.variance) / 2)
     box.velocity_sd = math.sqrt((track.x.rate_variance + track.y.rate_variance) / 2)
+
+
+@inner
+def _whole_pixels(low: float, high: float, limit: int) -> tuple[int, int]:
+    """The first pixel and their number, on the sensor."""
+    stop = min(max(int(high + 0.5), 1), limit)
+    first = min(max(int(low + 0.5), 0), stop - 1)
+    return first, stop - first

@@ -20,6 +20,7 @@ MIN_DOUBTED_STEP_US, _MAX_TRUSTED_STEP_US = 10_000, MAX_STEP_BACK_US
 JUMP_WITNESSES = 8  # events in a row that must leave the old time before a jump is believed
 MAX_EMPTY_WINDOWS = 2048  # a longer silence is skipped, not reported window by window
 _FIRST_CAPACITY = 2**19  # events; pages that are never written cost nothing
+_LEAST_SHARE, _MOST_FORETOLD = 1 / 50, 2**21  # of a window, and its events: it may begin with a burst
 _LARGE_WINDOW = 30_000  # events
 _NO_EVENTS = Events.empty()
 
@@ -209,8 +210,11 @@ class WindowCutter:
     def _reserve(self, count: int) -> None:
         if count <= len(self._buffer.t):
             return
-        growth = 2 if count < _LARGE_WINDOW else 6  # memory that is never written costs nothing
-        wanted = self._least_capacity if count <= self._least_capacity else growth * count
+        # Room for twice what the rate so far promises: memory that is never written costs nothing.
+        share = max(((self._latest_us or 0) - self._start_us) / (self._end_us - self._start_us), _LEAST_SHARE)
+        wanted = self._least_capacity
+        if count / share > wanted:
+            wanted = 2 * max(min(int(count / share), _MOST_FORETOLD), count)
         capacity, old = max(count, min(wanted, self._params.max_window_events)), self._buffer
         # The rest of a packet that closed a large window makes do with memory that is at hand.
         is_stopgap = old is _NO_EVENTS and count < _LARGE_WINDOW

@@ -18,7 +18,7 @@ from spef_emcc_ros.nodes.polling import take_waiting
 from spef_emcc_ros.nodes.reconfiguration import Settings
 
 _TURN_S = 0.003  # then the executor's other callbacks get theirs
-_MAX_SERVING_S = 0.04
+_LEAST_SERVING_S, _MAX_SERVING_S = 0.02, 0.04
 
 
 class Backlog:
@@ -39,7 +39,8 @@ class Backlog:
         self._subscription: Subscription | None = None
         assert node.context.handle is not None
         self._wait_set = rclpy_implementation.WaitSet(1, 0, 0, 0, 0, 0, node.context.handle)
-        self._is_mid_window = False
+        self._is_mid_window = self._has_worked = False
+        self._last_served = 0.0
 
     def follow(self, subscription: Subscription | None) -> None:
         self._subscription = subscription
@@ -54,21 +55,33 @@ class Backlog:
         self._queue(itertools.chain([first], second, later))
         self._work()
 
-    def serve_rest_of_window(self) -> None:
-        """Between a single-threaded loop's turns: if the last left a window open, stay until it closes.
+    def serve_rest_of_window(self, when_idle: Callable[[], None]) -> None:
+        """Between a single-threaded loop's turns: if the last had input, stay until a window closes.
 
-        At 1,000 packets a second, the executor's turns would take half a core. Its other callbacks wait.
+        At 1,000 packets a second, the executor's turns would take half a core. Its other callbacks wait,
+        and so get their turns after several windows if those are short.
         """
-        deadline = time.monotonic() + _MAX_SERVING_S
-        while self._is_mid_window and self._subscription and (left_s := deadline - time.monotonic()) > 0:
+        started = time.monotonic()
+        while self._has_worked and self._subscription:
+            now = time.monotonic()
+            if self._is_mid_window:
+                left_s = started + _MAX_SERVING_S - now
+            else:
+                left_s = self._last_served + _LEAST_SERVING_S - now
+            if left_s <= 0:
+                self._last_served = now
+                break
             if not self._waiting:
+                if not self._is_mid_window:
+                    when_idle()
                 self._wait_set.clear_entities()
                 self._wait_set.add_subscription(self._subscription.handle)
                 self._wait_set.wait(int(left_s * 1e9))
             self._arrivals.start_batch()
             self._queue(take_waiting(self._subscription))
             self._work()
-        self._is_mid_window = False
+        self._has_worked = False
+        when_idle()
 
     def _queue(self, messages: Iterable[tuple[Any, int]]) -> None:
         for message, wall_ns in messages:
@@ -79,6 +92,7 @@ class Backlog:
         end_of_turn = time.monotonic() + _TURN_S
         while self._waiting:
             self._shed_if_late()
+            self._has_worked = True
             self._is_mid_window = not self._process(self._waiting.popleft()[0])
             if not self._is_mid_window or time.monotonic() > end_of_turn:
                 break
