@@ -31,18 +31,18 @@ TABLE = {
     "state_inertia": Constant(8.2, None, "the most that their sum reaches"),
     "least_scene_speed": Constant(2.2, None, "across its edges, in squares a second"),
     # A block's signs of moving otherwise than the scene
-    "mismatch_weight": Constant(1.5, 0, "another whole step matches better"),
-    "surplus_weight": Constant(9.6, 0, "it has events that the still map does not foretell"),
-    "creep_weight": Constant(0.49, 0, "its edges move a little otherwise"),
-    "creep_tolerance": Constant(0.026, None, "the unit of that, in squares an exposure"),
-    "creep_parallax": Constant(0.017, 0, "plus this share of the scene's step"),
+    "mismatch_weight": Constant(1.4, 0, "another whole step matches better"),
+    "surplus_weight": Constant(13, 0, "it has events that the still map does not foretell"),
+    "creep_weight": Constant(0.47, 0, "its edges move a little otherwise"),
+    "creep_tolerance": Constant(0.027, None, "the unit of that, in squares an exposure"),
+    "creep_parallax": Constant(0.015, 0, "plus this share of the scene's step"),
     # Terms of the log odds that it is a mover's
-    "mover_base": Constant(1.0, None, "with none of these"),
-    "mover_share": Constant(3.5, 0, "power of the share of the texture around that has signs"),
-    "mover_corner": Constant(0.96, 0, "its edges run two ways: parallax shows most on straight ones"),
-    "mover_plainness": Constant(0.61, 0, "power of the scene's speed over its events around there"),
-    "mover_inward": Constant(6.1, 0, "at the border, all is new"),
-    "mover_scale": Constant(0.23, None, "the score of a nat"),
+    "mover_base": Constant(0.96, None, "with none of these"),
+    "mover_share": Constant(3.4, 0, "power of the share of the texture around that has signs"),
+    "mover_corner": Constant(1.4, 0, "its edges run two ways: parallax shows most on straight ones"),
+    "mover_plainness": Constant(1, 0, "power of the scene's speed over its events around there"),
+    "mover_inward": Constant(3.6, 0, "at the border, all is new"),
+    "mover_scale": Constant(0.25, None, "the score of a nat"),
     "mover_half_signs": Constant(1.1, 0.001, "a block with these signs gets half of its score"),
     # SPEF
     "noise_tolerance": Constant(1.3, 1, "times its estimate, the noise is still no evidence"),
@@ -53,17 +53,17 @@ TABLE = {
     "own_cell_weight": Constant(
         16, 0, "of a cell against those around, so that noise beside an edge gains little"
     ),
-    "mover_ratio": Constant(6.9, None, "the density over the noise that a mover's score of 1 stands for"),
+    "mover_ratio": Constant(13, None, "the density over the noise that a mover's score of 1 stands for"),
     "sudden_pixels": Constant(
         3.5, 100, "of a cell, beyond the scene's: a mover that the fit has not seen yet"
     ),
     # The pool
     "life_px": Constant(1.2, 0, "a slow object's pixels stay until it has moved this far"),
     "longest_life_s": Constant(0.1, None, "or for this long"),
-    "life_fill": Constant(1.7, 100, "of its width squared: a dense one's go once as many new ones have come"),
+    "life_fill": Constant(1.3, 100, "of its width squared: a dense one's go once as many new ones have come"),
     "smear": Constant(2, 0, "times its pixels' mean age, an object's trailing edge lags"),
     # Terms of the log of the reach, in pixels
-    "link_base": Constant(0.29, None, "for two specks"),
+    "link_base": Constant(.29, None, "for two specks"),
     "link_small_length": Constant(0.26, None, "power of the smaller part's length"),
     "link_large_length": Constant(0.84, None, "power of the larger one's"),
     "link_pixels": Constant(0.29, None, "power of their pixels: with the lengths, about the mean free path"),
@@ -106,30 +106,30 @@ TABLE = {
     "one_sided_doubt": Constant(1.6, 0, "nats off the signs, for having one polarity"),
     "travel_weight": Constant(0.1, 0, "likewise, for each unit"),
     "travel_memory_s": Constant(0.81, 1000, "so that a chance step does not count for ever"),
-    "travel_unit_px": Constant(0.6, None, "the unit of travel is this"),
-    "travel_unit_share": Constant(0.13, None, "plus this share of the length"),
+    "travel_unit_px": Constant(.8, None, "the unit of travel is this"),
+    "travel_unit_share": Constant(.15, None, "plus this share of the length"),
     "consistency_gain": Constant(0.29, None, "of the mean overlap of prediction and measurement"),
     "consistency_weight": Constant(2.6, 0, "nats for an overlap of 1"),
     "density_weight": Constant(0.88, 0, "power of the density over the noise"),
-    "clutter_weight": Constant(36, 0, "of the clutter around, against a cluster's own density"),
+    "clutter_weight": Constant(50, 0, "of the clutter around, against a cluster's own density"),
     "false_alarm_weight": Constant(6.3, 0, "of the evidence that vanishes around, against a cluster's own"),
-    "mover_signs": Constant(0.058, None, "in place of the signs, while the camera moves"),
+    "mover_signs": Constant(0.046, None, "in place of the signs, while the camera moves"),
     "mover_caution": Constant(
-        20, 1, "times the evidence is needed then: a hot spot too moves against the scene"
+        24, 1, "times the evidence is needed then: a hot spot too moves against the scene"
     ),
-    "mover_travel_weight": Constant(0.17, 0, "likewise, for each unit of travel"),
+    "mover_travel_weight": Constant(0.21, 0, "likewise, for each unit of travel"),
     # The clutter map
     "clutter_memory_s": Constant(4.6, None, "its time constant"),
-    "clutter_first_memory_s": Constant(2.6, None, "the same at the start"),
-    "clutter_margin": Constant(1.8, 0, "times its level, a cell is still clutter"),
-    "clutter_deviations": Constant(1, 0, "above the mean, lies that level"),
-    "clutter_forgetting": Constant(1.5, 0, "under a protecting track, relative to learning"),
+    "clutter_first_memory_s": Constant(2.1, None, "the same at the start"),
+    "clutter_margin": Constant(1.6, 0, "times its level, a cell is still clutter"),
+    "clutter_deviations": Constant(1.3, 0, "above the mean, lies that level"),
+    "clutter_forgetting": Constant(1.1, 0, "under a protecting track, relative to learning"),
     "protection_level": Constant(0.0079, 100, "the contrast that halves the learning"),
     "protection_pixels": Constant(26, 0, "with so few, it counts half: a twig that sways has contrast too"),
     "lasting_weight": Constant(0.062, 0, "of the squared travel, against that contrast"),
     "hover_weight": Constant(2.3, 0, "of a rotor's signs, likewise"),
     "one_sided_learning": Constant(4.7, 0, "nats off them all, for having one polarity"),
-    "border_protection": Constant(0.21, 1, "times the contrast, at the image's border"),
+    "border_protection": Constant(.12, 1, "times the contrast, at the image's border"),
 }
 
 CONSTANTS = np.array([tuple(c.value for c in TABLE.values())], record_type(floats(*TABLE)))
