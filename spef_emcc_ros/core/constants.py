@@ -23,10 +23,10 @@ TABLE = {
     # Terms of the log odds that the camera moves
     "scene_spread": Constant(4.2, 0, "the patches that bear the fit out lie all over the view"),
     "scene_sides": Constant(5.6, 0, "they reach the two sides of it that they reach least"),
-    "scene_rigidity": Constant(4.7, 0, "they are all of its texture"),
+    "scene_rigidity": Constant(2.6, 0, "power of their share of its texture: little of water fits"),
     "scene_density": Constant(11, 0, "near objects fire more than a scene"),
     "scene_mixing": Constant(14, 0, "what flutters or flickers fires both ways at one place"),
-    "scene_doubt": Constant(1.6, None, "with none of these"),
+    "scene_base": Constant(2.3, None, "with none of these"),
     "state_stickiness": Constant(0.56, 0, "for staying as it is"),
     "state_inertia": Constant(8.2, None, "the most that their sum reaches"),
     "least_scene_speed": Constant(2.2, None, "across its edges, in squares a second"),
@@ -63,7 +63,7 @@ TABLE = {
     "life_fill": Constant(1.3, 100, "of its width squared: a dense one's go once as many new ones have come"),
     "smear": Constant(2, 0, "times its pixels' mean age, an object's trailing edge lags"),
     # Terms of the log of the reach, in pixels
-    "link_base": Constant(.29, None, "for two specks"),
+    "link_base": Constant(0.29, None, "for two specks"),
     "link_small_length": Constant(0.26, None, "power of the smaller part's length"),
     "link_large_length": Constant(0.84, None, "power of the larger one's"),
     "link_pixels": Constant(0.29, None, "power of their pixels: with the lengths, about the mean free path"),
@@ -106,8 +106,8 @@ TABLE = {
     "one_sided_doubt": Constant(1.6, 0, "nats off the signs, for having one polarity"),
     "travel_weight": Constant(0.1, 0, "likewise, for each unit"),
     "travel_memory_s": Constant(0.81, 1000, "so that a chance step does not count for ever"),
-    "travel_unit_px": Constant(.8, None, "the unit of travel is this"),
-    "travel_unit_share": Constant(.15, None, "plus this share of the length"),
+    "travel_unit_px": Constant(0.8, None, "the unit of travel is this"),
+    "travel_unit_share": Constant(0.15, None, "plus this share of the length"),
     "consistency_gain": Constant(0.29, None, "of the mean overlap of prediction and measurement"),
     "consistency_weight": Constant(2.6, 0, "nats for an overlap of 1"),
     "density_weight": Constant(0.88, 0, "power of the density over the noise"),
@@ -129,7 +129,7 @@ TABLE = {
     "lasting_weight": Constant(0.062, 0, "of the squared travel, against that contrast"),
     "hover_weight": Constant(2.3, 0, "of a rotor's signs, likewise"),
     "one_sided_learning": Constant(4.7, 0, "nats off them all, for having one polarity"),
-    "border_protection": Constant(.12, 1, "times the contrast, at the image's border"),
+    "border_protection": Constant(0.12, 1, "times the contrast, at the image's border"),
 }
 
 CONSTANTS = np.array([tuple(c.value for c in TABLE.values())], record_type(floats(*TABLE)))

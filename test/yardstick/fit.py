@@ -31,7 +31,7 @@ _TERMS = {
     "link_two_speeds": (0.7, 0),
     "link_one_polarity": (0.3, 0),
     "mover_base": (0.6, 0),
-    "scene_doubt": (0.7, 0),
+    "scene_base": (0.7, 0),
 }
 # The clips pass the gate only once, so these cannot be searched.
 OF_THE_GATE = "noise_tolerance", "long_span_caution", "past_weight", "own_cell_weight"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from spef_emcc_ros.core.flow import spread_of
 _FULL_AGREEMENT = 0.25
 _BORDER_PATCHES, _BORDER_SHARE = 2, 0.2  # a side of the view is at most this deep
 _HALF_COUNT, _HALF_ENERGY = 2.2, 0.3  # at which a patch is half dense, and half textured
+_CHANCE_RIGIDITY = 0.05
 _STARTLING_SHARE = 0.6
 _MOST_NATS = 3.0  # of one exposure
 
@@ -47,13 +49,14 @@ def scene_evidence(patches: Patches) -> float:
     sides = sorted(float(side.max()) for side in (weight[:n], weight[-n:], weight[:, :n], weight[:, -n:]))
     count = float((counts[view] * weight).sum()) / total
     mixing = max(2 * float((overlap[view] * weight).sum() / ((energy[view] * weight).sum() + 1e-9)), 0.0)
+    rigidity = float((weight * texture).sum() / (texture.sum() + 1))
     return (
         constant("scene_spread") * spread_of(weight)
         + constant("scene_sides") * (sides[0] + sides[1]) / 2
-        + constant("scene_rigidity") * float((weight * texture).sum() / (texture.sum() + 1))
+        + constant("scene_rigidity") * math.log(rigidity + _CHANCE_RIGIDITY)
         - constant("scene_density") * count / (count + _HALF_COUNT)
         - constant("scene_mixing") * mixing**4
-        - constant("scene_doubt")
+        + constant("scene_base")
     )
 
 

@@ -1,11 +1,13 @@
 """The camera check on a live stream, for the diagnostics.
 
-It takes two samples of up to a second, judges them in a second thread, names what both show, and rests for 8
-s.
+It takes two samples of up to a second, judges them in a second thread, names what both show, and rests.
 """
 
 from __future__ import annotations
 
+import contextlib
+import os
+import threading
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from spef_emcc_ros.core.checking.faults import faults_in
@@ -14,6 +16,7 @@ from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.nodes.outputs.health import Health
 
 _REST_US = 8_000_000
+_LOWEST_PRIORITY = 19
 
 
 class CameraWatch:
@@ -23,7 +26,7 @@ class CameraWatch:
     """
 
     def __init__(self, health: Health) -> None:
-        self._health, self._thread = health, ThreadPoolExecutor(1)
+        self._health, self._thread = health, ThreadPoolExecutor(1, initializer=_yield_to_others)
         self._size, self._rest_from_us = (0, 0), -_REST_US
         self._sampler, self._samples = Sampler(), list[Parts]()
         self._pending: Future[dict[str, str]] | None = None
@@ -50,6 +53,12 @@ class CameraWatch:
 
     def close(self) -> None:
         self._thread.shutdown(wait=False)
+
+
+def _yield_to_others() -> None:
+    """On Linux, a thread has its own priority."""
+    with contextlib.suppress(OSError):
+        os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), _LOWEST_PRIORITY)
 
 
 def _faults_in_both(first: Parts, second: Parts, size: tuple[int, int]) -> dict[str, str]:
