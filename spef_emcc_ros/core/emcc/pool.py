@@ -26,7 +26,7 @@ _ENTRY = record_type(
     ]
 )
 _NO_CLUSTERS = np.zeros(0, CLUSTER)
-_BALANCE_MEMORY_S, _BALANCE_PRIOR_PIXELS = 2.0, 20
+_BALANCE_MEMORY_S, _BALANCE_PRIOR_PIXELS = 2.0, 50
 
 
 class Pool:

@@ -28,6 +28,7 @@ from spef_emcc_ros.core.windows.cells import CELL, CELL_PX, Grid, count_by_polar
 _CELLS_AROUND = 9
 _PIXELS_AROUND = _CELLS_AROUND * CELL_PX**2
 _RISING_S, _FALLING_S = 10.0, 0.4  # time constants of the usual level: a burst is soon over
+_MOST_DECLINE = 2.5  # of a place's rate: a busier past was an object's, and is no evidence for noise in its wake
 _FOREGROUND_BEATS = 10  # an object stays foreground through a weak moment, or that would hide it for good
 
 
@@ -118,7 +119,7 @@ def _keep_significant(
         seconds = test.long_s if which >= 2 else test.short_s
         level_hz[which] = max(view_level(activity, which) / seconds, test.least_hz)
         least[which] = _PIXELS_AROUND * level_hz[which] * seconds
-    kept = 0
+    kept, most_past = 0, _MOST_DECLINE * test.long_s / test.short_s
     for i in range(len(numbers)):
         cell = numbers[i]
         pixels = np.uint32(records[i]) & ~steady[cell]
@@ -132,7 +133,7 @@ def _keep_significant(
             or _stands_out(own >> 16, (long[0] / _CELLS_AROUND, long[1] / _CELLS_AROUND), test.significance)
         ):
             foreground[cell] = _FOREGROUND_BEATS
-            evidence = _evidence(pixels, own, around, short, long, c)
+            evidence = _evidence(pixels, own, around, short, long, most_past, c)
             set_cell(cells[kept], cell, columns, records[i], evidence)
             kept += evidence > 0
     return kept
@@ -151,11 +152,11 @@ def _stands_out(counts: Any, expected: tuple[float, float], nats: float) -> bool
 
 @inner
 def _evidence(
-    pixels: Any, own: Any, around: Any, short: tuple[float, float], long: tuple[float, float], c: Any
+    pixels: Any, own: Any, around: Any, short: tuple[float, float], long: tuple[float, float], most_past: float, c: Any
 ) -> float:
     """The log of the local density over the noise, for each of the cell's pixels. None counts itself."""
     past, (off, on) = c.past_weight, count_by_polarity(pixels)
-    others = _others(around, past) + c.own_cell_weight * _others(own, past)
+    others = _others(around, past, most_past) + c.own_cell_weight * _others(own, past, most_past)
     density = others / (1 + c.own_cell_weight / _CELLS_AROUND) / (byte_of(around, 2) + byte_of(around, 3) + 1)
     total = 0.0
     for polarity, count in ((0, off), (1, on)):
@@ -166,9 +167,9 @@ def _evidence(
 
 
 @inner
-def _others(counts: Any, past: float) -> float:
+def _others(counts: Any, past: float, most_past: float) -> float:
     short, long = byte_of(counts, 0) + byte_of(counts, 1), byte_of(counts, 2) + byte_of(counts, 3)
-    return (1 - past) * short + past * long - 1
+    return (1 - past) * short + past * min(long, most_past * short) - 1
 
 
 @kernel

@@ -13,6 +13,7 @@ import numpy as np
 from spef_emcc_ros.core.constants import CONSTANTS
 from spef_emcc_ros.core.jit.compiling import index, inner, kernel
 from spef_emcc_ros.core.tracking.drift import Drift
+from spef_emcc_ros.core.tracking.track import PROTECTING_S
 from spef_emcc_ros.core.windows.beat import Beat
 from spef_emcc_ros.core.windows.cells import BORDER, CELL_PX, Grid, count_pixels
 
@@ -21,7 +22,6 @@ _RIM = 2  # empty blocks around the map; also the distance at which a block's su
 _MEAN, _SQUARES, _PEAK, _LEVEL, _AROUND = range(5)  # the layers; the peak is this beat's
 _MARGIN_PX = 3.0  # around a protected box
 _MOST_EVIDENCE = 20  # nats a pixel: the square of its density must fit single precision
-_PROTECTING_S = 0.1  # after a track's last hit
 
 
 class ClutterMap:
@@ -70,9 +70,10 @@ def _learn(
 ) -> None:
     """Under a protecting track, a place is forgotten instead: a slow object wins back what it lost."""
     c, (_, rows, columns) = constants[0], layers.shape
-    protection = np.zeros((rows, columns), np.float32)
+    protection, forgetting = np.zeros((rows, columns), np.float32), np.zeros((rows, columns), np.float32)
     for track in tracks:
-        if track.missed_s < _PROTECTING_S:
+        if track.missed_s < PROTECTING_S:
+            rate = track.protection * c.clutter_forgetting * (1 + c.trusted_forgetting * track.trust**2)
             for row in range(
                 _block_at(track.top - _MARGIN_PX, rows), _block_at(track.bottom + _MARGIN_PX, rows) + 1
             ):
@@ -81,12 +82,9 @@ def _learn(
                     _block_at(track.right + _MARGIN_PX, columns) + 1,
                 ):
                     protection[row, column] = max(protection[row, column], track.protection)
+                    forgetting[row, column] = max(forgetting[row, column], rate)
     gain = np.float32(min(seconds / min(c.clutter_memory_s, age_s + c.clutter_first_memory_s), 1.0))
-    forgetting, margin, deviations = (
-        np.float32(c.clutter_forgetting),
-        np.float32(c.clutter_margin),
-        np.float32(c.clutter_deviations),
-    )
+    margin, deviations = np.float32(c.clutter_margin), np.float32(c.clutter_deviations)
     for row in range(rows):
         for column in range(columns):
             mean, squares, peak = (
@@ -95,7 +93,7 @@ def _learn(
                 layers[_PEAK, row, column],
             )
             learned = gain * (np.float32(1) - protection[row, column])
-            kept = max(np.float32(1) - learned - gain * forgetting * protection[row, column], np.float32(0))
+            kept = max(np.float32(1) - learned - gain * forgetting[row, column], np.float32(0))
             peak += np.float32(1e-6)  # subnormal numbers are slow
             mean, squares = kept * mean + learned * peak, kept * squares + learned * peak * peak
             layers[_MEAN, row, column], layers[_SQUARES, row, column], layers[_PEAK, row, column] = (

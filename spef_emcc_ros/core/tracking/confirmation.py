@@ -1,6 +1,6 @@
 """The sequential test that confirms a track.
 
-    odds = evidence × signs of an object × consistency / clutter around
+    odds = evidence × signs of an object × consistency × trust / clutter around
 
 Evidence says that something is there, and saturates: a tree has plenty. The signs say that it moves as
 one thing: its ON and OFF edges lie apart, they drift one way, it travels, it is dense and compact, or
@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from spef_emcc_ros.core.clusters import area_of, length_of, solidity_of
 from spef_emcc_ros.core.jit.compiling import inner
-from spef_emcc_ros.core.tracking.track import gain_in
+from spef_emcc_ros.core.tracking.track import PROTECTING_S, gain_in
 from spef_emcc_ros.core.windows.beat import BEAT_S
 
 # Why a track is not published, and the parameter that decides it. `Track.doubt` indexes this, from 1.
@@ -27,6 +27,7 @@ DOUBTS = (
 _SIGNS_GAIN = 0.2  # for a beat
 _DRIFT_MEMORY_S, _CHANCE_DRIFT = 0.5, 100.0
 _MAX_TRAVEL, _SURE_TRAVEL = 10.0, 3.0  # in units; a lamp counts once it has come this far
+_ROUNDING_PX = 0.6  # so much of a way may come from whole pixels
 _PADDING_PX = 2.0  # so that the overlap of two specks does not hang on one pixel
 _COMPACT_PX = 6.0  # added to the length: a few pixels are compact by chance
 _HASTE_PX_S = 1000.0  # only a short window can show an edge to be this fast
@@ -57,6 +58,7 @@ def gather_signs(track: Any, cluster: Any, seconds: float, c: Any) -> None:
         )
         track.haste = _haste(track, cluster, elapsed)
         cluster.flicker *= 1 - math.sqrt(track.haste)  # a fast edge too fires in unison, but in new places
+    _earn_trust(track, elapsed, c)
     gain = gain_in(elapsed, _SIGNS_GAIN)
     weight = gain * min(cluster.pixels / track.pixels, 1.0)  # a scrap says little
     track.contrast += weight * (cluster.contrast - track.contrast)
@@ -90,7 +92,7 @@ def judge(
 
     `false_alarms` is the evidence of the tracks that vanish around there in a beat.
     """
-    way = math.hypot(track.travel_x, track.travel_y)
+    way = max(math.hypot(track.travel_x, track.travel_y) - _ROUNDING_PX, 0.0)
     units = min(way / (c.travel_unit_px + c.travel_unit_share * track.longest), _MAX_TRAVEL) * (
         track.hits >= standards.min_hits
     )
@@ -121,6 +123,7 @@ def judge(
     liveliness = c.consistency_weight * track.consistency + c.density_weight * (
         cluster.evidence / cluster.pixels - _USUAL_EVIDENCE
     )
+    signs *= 1 + c.trust_weight * track.trust**2
     track.odds = c.prior_odds * presence * signs * solidity_of(cluster) * math.exp(liveliness) / doubt
 
     # What stirs on the spot and runs off the image's edge is more likely scenery. With one polarity, drift
@@ -147,6 +150,14 @@ def judge(
     else:  # the weakest of the three factors
         shown = min(c.prior_odds * signs * solidity_of(cluster), 1.0)
         track.doubt = 2 if presence < min(shown, 1 / doubt) else 3 if shown < 1 / doubt else 4
+
+
+@inner
+def _earn_trust(track: Any, seconds: float, c: Any) -> None:
+    """Clutter shows sure signs now and then, and an object for seconds on end."""
+    weight = track.evidence / (track.evidence + c.trust_evidence * (track.doubt > 0) + 1e-9)
+    earned = track.protection * weight * (seconds < PROTECTING_S)
+    track.trust += (1 - math.exp(-seconds / c.trust_memory_s)) * (earned - track.trust)
 
 
 @inner

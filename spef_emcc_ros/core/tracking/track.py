@@ -29,12 +29,13 @@ TRACK = record_type(
             "evidence", "last_evidence", "pixels", "contrast", "one_sided", "flicker", "consistency", "haste"
         ),
         *floats("drift_x", "drift_y", "drift_out", "drift_most"),
-        *floats("odds", "protection"),
+        *floats("odds", "protection", "trust"),
         *((name, np.int64) for name in ("hits", "is_shared", "has_arrived", "doubt")),
         ("id", np.int64),  # 0 until it is confirmed
     ]
 )
 
+PROTECTING_S = 0.1  # after a track's last hit
 _EDGE_NOISE_PX, _EDGE_NOISE_SHARE = 0.7, 0.025  # of a measured edge; the share is of the box's side
 _SHARED_NOISE = 4.0  # times the variance, where another object hides a part
 _COASTING_S = 0.16  # a lost object has more likely stopped than flown on
@@ -123,12 +124,16 @@ def correct(track: Any, cluster: Any, seconds: float, width: int, height: int, c
     trust, newness = c.trust_in_fill * (cluster.pixels / area_of(cluster)) ** 2, 1 / (track.hits + 1)
     shrink = max(gain_in(missed_s, c.shrink + trust), newness)
     grow = max(gain_in(missed_s, c.grow + trust), newness)
+    w, h = track.right - track.left, track.bottom - track.top
     track.left, track.right = _follow(
         track.left, track.right, cluster.left, cluster.right, shrink, grow, width
     )
     track.top, track.bottom = _follow(
         track.top, track.bottom, cluster.top, cluster.bottom, shrink, grow, height
     )
+    filling = c.first_shape_noise**2 * max(BEAT_S / missed_s - 1, 0.0) * math.exp(-track.age_s / c.longest_life_s)
+    x.variance += filling * (track.right - track.left - w) ** 2
+    y.variance += filling * (track.bottom - track.top - h) ** 2
     averaging = max(1 - math.exp(-missed_s / _STRIDE_S), newness)
     track.mean_vx += averaging * (x.rate - track.mean_vx)
     track.mean_vy += averaging * (y.rate - track.mean_vy)

@@ -15,6 +15,7 @@ from sensor_msgs.msg import Image, PointCloud2
 
 from spef_emcc_ros import Events, Window
 from spef_emcc_ros.codecs.packets import PacketDecoder
+from spef_emcc_ros.core.window import Rectangle
 from spef_emcc_ros.nodes.outputs.clouds import StampedWindow, cloud_message, window_in
 
 
@@ -52,6 +53,15 @@ def test_a_window_survives_its_cloud(start_us, offsets, has_evidence):
     assert vars(got.window) == vars(sent.window)
     assert (seq, got.stamp_ns, got.frame_id, got.width, got.height) == (7, 5, "camera", 1280, 720)
     assert np.array_equal(got.window.events.evidence, events.evidence)
+
+
+@pytest.mark.parametrize("flow", [None, (0.5,) * 8])
+@pytest.mark.parametrize("extent", [None, Rectangle(4, 0, 348, 260)])
+def test_the_flow_and_the_extent_survive_a_cloud(flow, extent):
+    window = Window(0, 33333, Events.empty(), 9, flow=flow, extent=extent)
+    cloud = cloud_message(StampedWindow(window, 5, "camera", 1280, 720), window.events, 7)
+    got = window_in(deserialize_message(serialize_message(cloud), PointCloud2))[0].window
+    assert (got.flow, got.extent) == (flow, extent)
 
 
 def test_sensor_msgs_py_reads_the_cloud():
