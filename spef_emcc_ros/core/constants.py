@@ -91,7 +91,7 @@ TABLE = {
     "agility_growth": Constant(0.55, None, "the change of its size's relative growth in a second, in 1/s"),
     "first_speed_px_s": Constant(170, None, "the deviation of a new track's velocity"),
     "shape_noise": Constant(1.5, 0, "of a change of size, as the deviation of the centre"),
-    "first_shape_noise": Constant(.25, 0, "likewise, and lasting: a new box that fills in has not moved"),
+    "first_shape_noise": Constant(0.25, 0, "likewise, and lasting: a new box that fills in has not moved"),
     "grow": Constant(0.35, 1, "gain of an edge that moves outwards"),
     "shrink": Constant(0.028, 1, "and inwards: parts that pause stay in the box"),
     "trust_in_fill": Constant(1.8, 0, "added to both, for the square of the box's fill"),

@@ -16,9 +16,11 @@ from yardstick.protocol import FIRST_WINDOW, WINDOW_US, Truth, figures, found_in
 from yardstick.scenes import DATA, MADE, drone_truth, open_scene, scenes_of
 from yardstick.sets import half_masked
 from yardstick.simulated_clips import THROW_SIZE, before_a_moving_camera, before_a_still_camera, throw
+from yardstick.variations import backwards, in_noise, on_its_side, thinned, unchanged
 
 WEIGHTS = {
     "real": 1.2,
+    "varied": 1.2,
     "still": 1.6,
     "drones": 1.4,
     "nuisances": 0.4,
@@ -85,10 +87,10 @@ class Whole(NamedTuple):
 
 
 def fitting_clips(params, kinds):
-    """{kind: clips}. The real scenes are few, so they also start later, and on their side."""
+    """{kind: clips}. The real scenes are few, so they are varied, and also start later."""
 
-    def clip(scene, min_iou=0.5, **options):
-        return _cut(scene.name, open_scene(scene), truth_of(scene), min_iou, params, **options)
+    def clip(scene, min_iou=0.5, vary=unchanged, **options):
+        return _cut(scene.name, *vary(open_scene(scene), truth_of(scene)), min_iou, params, **options)
 
     def drones(path):
         file = open_recording(path)
@@ -120,7 +122,10 @@ def fitting_clips(params, kinds):
             *map(clip, real),
             Whole(Replay(open_recording(DATA / "bags/person"), params)),
             *(clip(scene, start=0.3, length=70) for scene in long),
-            *(clip(scene, start=0.6, length=70, turned=True) for scene in long),
+            *(clip(scene, start=0.6, length=70, vary=on_its_side) for scene in long),
+        ],
+        "varied": lambda: [
+            clip(scene, vary=vary) for scene in real for vary in (backwards, in_noise, thinned)
         ],
         "still": lambda: list(map(clip, scenes_of("still"))),
         "drones": lambda: list(map(drones, sorted(DATA.glob("evuav/train/*.npz"))[::2])),
@@ -173,9 +178,7 @@ def _truth_from(labels, recording, loose):
     return Truth(boxes, int(all_events(recording).t[-1]) // WINDOW_US - 1)
 
 
-def _cut(
-    name, recording, truth, min_iou, params, start=0.0, length=10_000, turned=False, window_us=WINDOW_US
-):
+def _cut(name, recording, truth, min_iou, params, start=0.0, length=10_000, window_us=WINDOW_US):
     """`start` is a share of the true boxes, and `length` is in windows."""
     wanted = truth.wanted[:, 0]
     first = int(np.quantile(wanted, start) if start and len(wanted) else start * truth.last_window)
@@ -184,10 +187,8 @@ def _cut(
     events = recording.events[
         slice(*np.searchsorted(recording.events.t, np.array([first, first + last + 1]) * WINDOW_US))
     ]
-    x, y, size = events.x, events.y, (recording.width, recording.height)
-    if turned:
-        x, y, size, boxes = y, x, size[::-1], boxes[:, [0, 2, 1, 4, 3, 5, 6, 7]].copy()
-    cut = InMemory(size, Events(x, y, events.t - first * WINDOW_US, events.p))
+    size = recording.width, recording.height
+    cut = InMemory(size, Events(events.x, events.y, events.t - first * WINDOW_US, events.p))
     return Clip(f"{name}@{first}", size, _filtered(cut, params, window_us), Truth(boxes, last), min_iou)
 
 

@@ -12,6 +12,7 @@ from spef_emcc_ros.evaluation.scoring import Score, score
 from spef_emcc_ros.recordings.processing import detections
 from yardstick.protocol import figures, found_in, truth_of
 from yardstick.scenes import DATA, MADE, UNDER_EFFECTS, open_scene, scenes_of, script
+from yardstick.variations import backwards, in_noise, thinned, unchanged
 
 _SHORT = {"spef.window_us": 5000}
 _MOUNTINGS = {"rolling_camera": {"motion.imu_to_camera": [0, 1, 0, 0]}}
@@ -21,11 +22,16 @@ def half_masked(params, recording):
     return params.updated({"spef.mask": [0, recording.height // 2, recording.width, recording.height]})
 
 
-def scene_figures(scene, min_iou, settings, params, *, with_gyroscope=False, masks_half=False):
-    recording, params = open_scene(scene, with_gyroscope), params.updated(settings)
+def scene_figures(
+    scene, min_iou, settings, params, *, with_gyroscope=False, masks_half=False, vary=unchanged
+):
+    (recording, truth), params = (
+        vary(open_scene(scene, with_gyroscope), truth_of(scene)),
+        params.updated(settings),
+    )
     if masks_half:
         params = half_masked(params, recording)
-    return figures(found_in(detections(recording, params)), truth_of(scene), min_iou)
+    return figures(found_in(detections(recording, params)), truth, min_iou)
 
 
 def evuav_figures(split, size, params):
@@ -88,6 +94,12 @@ def all_sets():
         "real_still, 5 ms": jobs(scenes_of("real_still"), 0.5, _SHORT),
         "real_moving, 5 ms": jobs(real_moving, 0.3, _SHORT),
         "still, 5 ms": jobs(scenes_of("still"), 0.5, _SHORT),
+        "real_still, in noise": jobs(scenes_of("real_still"), 0.5, vary=in_noise),
+        "real_still, thinned": jobs(scenes_of("real_still"), 0.5, vary=thinned),
+        "real_still, backwards": jobs(scenes_of("real_still"), 0.5, vary=backwards),
+        "real_moving, backwards": jobs(real_moving, 0.3, vary=backwards),
+        "still, backwards": jobs(scenes_of("still"), 0.5, vary=backwards),
+        "moving, backwards": jobs(scenes_of("moving"), 0.3, vary=backwards),
         "reaction": {"all": reaction_figures},
     }
     for effect in script("effects")["EFFECTS"]:

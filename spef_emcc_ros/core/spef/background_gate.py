@@ -28,7 +28,7 @@ from spef_emcc_ros.core.windows.cells import CELL, CELL_PX, Grid, count_by_polar
 _CELLS_AROUND = 9
 _PIXELS_AROUND = _CELLS_AROUND * CELL_PX**2
 _RISING_S, _FALLING_S = 10.0, 0.4  # time constants of the usual level: a burst is soon over
-_MOST_DECLINE = 2.5  # of a place's rate: a busier past was an object's, and is no evidence for noise in its wake
+_MOST_DECLINE = 2.5  # of a place's rate: a busier past is no evidence for the noise in an object's wake
 _FOREGROUND_BEATS = 10  # an object stays foreground through a weak moment, or that would hide it for good
 
 
@@ -152,7 +152,13 @@ def _stands_out(counts: Any, expected: tuple[float, float], nats: float) -> bool
 
 @inner
 def _evidence(
-    pixels: Any, own: Any, around: Any, short: tuple[float, float], long: tuple[float, float], most_past: float, c: Any
+    pixels: Any,
+    own: Any,
+    around: Any,
+    short: tuple[float, float],
+    long: tuple[float, float],
+    most_past: float,
+    c: Any,
 ) -> float:
     """The log of the local density over the noise, for each of the cell's pixels. None counts itself."""
     past, (off, on) = c.past_weight, count_by_polarity(pixels)

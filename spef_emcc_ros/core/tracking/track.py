@@ -131,7 +131,9 @@ def correct(track: Any, cluster: Any, seconds: float, width: int, height: int, c
     track.top, track.bottom = _follow(
         track.top, track.bottom, cluster.top, cluster.bottom, shrink, grow, height
     )
-    filling = c.first_shape_noise**2 * max(BEAT_S / missed_s - 1, 0.0) * math.exp(-track.age_s / c.longest_life_s)
+    filling = (
+        c.first_shape_noise**2 * max(BEAT_S / missed_s - 1, 0.0) * math.exp(-track.age_s / c.longest_life_s)
+    )
     x.variance += filling * (track.right - track.left - w) ** 2
     y.variance += filling * (track.bottom - track.top - h) ** 2
     averaging = max(1 - math.exp(-missed_s / _STRIDE_S), newness)
