@@ -20,7 +20,6 @@ _MAX_ASPECT, _LEAST_FILL = 4.0, 0.03
 POOLED = record_type(
     [
         ("pixels", np.uint32),  # as in a record's low word
-        ("new_pixels", np.uint32),  # those of this window
         ("column", np.uint16),
         ("row", np.uint16),
         ("cluster", np.int32),  # -1 for none
@@ -28,13 +27,12 @@ POOLED = record_type(
             (name, np.float32)
             for name in (
                 "evidence",  # nats, summed over its pixels
-                "new_evidence",
+                "new_evidence",  # that of this window's
                 "age_s",  # summed over its pixels; 0 for this window's
                 "last_s",  # its last event's time, from this window's end
                 "last_polarity",
                 "share",  # of its evidence, that which the clutter there does not explain
                 "clutter",  # the density of the clutter around, over its own
-                *("drift_x", "drift_y", "drift_most"),  # see `tracking/drift.py`
             )
         ),
     ],
@@ -44,9 +42,7 @@ CLUSTER = record_type(
     [
         *floats(*EDGES, "pixels", "evidence", "new_evidence", "clutter"),
         *floats("age_s"),  # the mean of its pixels
-        *floats("drift_x", "drift_y", "drift_out", "drift_most"),
         *floats("contrast"),  # 0 to 1: how far its ON and OFF pixels lie apart, at its own scale
-        *floats("balance"),  # 1 with as many ON as OFF pixels, 0 with one polarity
         *floats("one_sided"),  # 1 with one polarity, beyond the sensor's bias; 0 with as many of each
         *floats("both_ways"),  # the share of its pixels that fired ON and OFF, as a rotor's do
         *floats("flicker"),  # 0 to 1: how far all of it ended with one polarity at one instant

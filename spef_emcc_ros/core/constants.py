@@ -45,13 +45,13 @@ TABLE = {
     "mover_scale": Constant(0.25, None, "the score of a nat"),
     "mover_half_signs": Constant(1.1, 0.001, "a block with these signs gets half of its score"),
     # SPEF
-    "noise_tolerance": Constant(1.3, 1, "times its estimate, the noise is still no evidence"),
+    "noise_tolerance": Constant(1.2, 1, "times its estimate, the noise is still no evidence"),
     "long_span_caution": Constant(
         1.2, 100, "times the significance, over three beats: they hold an object's trail too"
     ),
     "past_weight": Constant(0.3, 0, "of the last two beats in a cell's density"),
     "own_cell_weight": Constant(
-        16, 0, "of a cell against those around, so that noise beside an edge gains little"
+        12, 0, "of a cell against those around, so that noise beside an edge gains little"
     ),
     "mover_ratio": Constant(13, None, "the density over the noise that a mover's score of 1 stands for"),
     "sudden_pixels": Constant(
@@ -75,7 +75,6 @@ TABLE = {
     "link_unlike": Constant(0.063, 0, "for each nat by which their pixels' evidence differs"),
     "link_same_track": Constant(1.7, 0, "one track claims both"),
     "link_one_track": Constant(0.88, 0, "a track claims one of them"),
-    "link_growth": Constant(0.25, 0, "power of the growth of that track's box"),
     "link_two_speeds": Constant(2.9, 0, "two tracks that were seen apart claim them, and move differently"),
     "link_one_polarity": Constant(1.3, 0, "the sensor gives one polarity, and so half of the edges"),
     "same_speed_px_s": Constant(46, None, "a smaller difference may be chance"),
@@ -104,8 +103,7 @@ TABLE = {
     "trust_evidence": Constant(300, 0, "with so many nats, a track that is not published earns half"),
     "evidence_memory_s": Constant(0.085, None, "time constant of the sum"),
     "least_signs": Constant(0.012, 0, "of a cluster that shows nothing yet, against the contrast"),
-    "drift_weight": Constant(0.14, 0, "against the contrast"),
-    "compact_weight": Constant(2.4, 0, "likewise"),
+    "compact_weight": Constant(2.4, 0, "against the contrast"),
     "haste_weight": Constant(1.2, 0, "likewise"),
     "one_sided_doubt": Constant(1.6, 0, "nats off the signs, for having one polarity"),
     "travel_weight": Constant(0.1, 0, "likewise, for each unit"),

@@ -95,10 +95,7 @@ def _by_tracks(small: Any, large: Any, predicted: np.ndarray, c: Any) -> float:
     if max(small.claimant, large.claimant) < 0:
         return 0.0
     if min(small.claimant, large.claimant) < 0:
-        box, part = predicted[max(small.claimant, large.claimant)], small if small.claimant < 0 else large
-        padding = 4 * CELL_PX**2
-        growth = math.log((_joint_area(box, part) + padding) / (area_of(box) + padding))
-        return c.link_one_track - c.link_growth * box.solitude * growth
+        return c.link_one_track
     if small.claimant == large.claimant:
         return c.link_same_track
     a, b = predicted[small.claimant], predicted[large.claimant]

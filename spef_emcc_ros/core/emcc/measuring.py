@@ -79,8 +79,7 @@ def measure_clusters(
         box.left, box.right = _edges(profiles, origins[k, 0], box.left, box.right, rules.width, rules, c)
         box.top, box.bottom = _edges(profiles, origins[k, 1], box.top, box.bottom, rules.height, rules, c)
         box.age_s, box.clutter = box.age_s / box.pixels, box.clutter / box.evidence
-        box.contrast, box.balance = _contrast(tiles[k], box.pixels)
-        box.contrast += c.unseen_contrast * polarity_bias**8
+        box.contrast = _contrast(tiles[k], box.pixels) + c.unseen_contrast * polarity_bias**8
         box.flicker = _flicker(endings[k], halves[k])
     return count
 
@@ -99,7 +98,6 @@ def _open_clusters(
             box.is_shared, box.has_neighbour = part.is_shared, part.has_neighbour
             box.one_sided, box.lifetime_s = (part.on_excess / (part.pixels + _CHANCE_PIXELS)) ** 2, BEAT_S
             box.new_evidence = box.clutter = box.age_s = box.both_ways = 0
-            box.drift_x = box.drift_y = box.drift_out = box.drift_most = 0
     for i in range(len(cells)):
         cells[i].cluster = cells[find_root(parent, i)].cluster
     return count
@@ -114,10 +112,6 @@ def _add_cell(cluster: Any, cell: Any, x: float, y: float) -> int:
     cluster.clutter += cell.clutter * cell.evidence * cell.share
     cluster.age_s += cell.age_s
     cluster.both_ways += count_bits(cell.pixels & cell.pixels >> 16) / cluster.pixels
-    cluster.drift_x += cell.drift_x
-    cluster.drift_y += cell.drift_y
-    cluster.drift_out += cell.drift_x * np.sign(right - 0.5) + cell.drift_y * np.sign(down - 0.5)
-    cluster.drift_most += cell.drift_most
     column = min(max(int(right * _TILES_ACROSS), 0), _TILES_ACROSS - 1)
     return column + _TILES_ACROSS * min(max(int(down * _TILES_ACROSS), 0), _TILES_ACROSS - 1)
 
@@ -163,8 +157,8 @@ def _last_gain(profiles: np.ndarray, start: int, end: int, step: int, level: flo
 
 
 @inner
-def _contrast(tiles: np.ndarray, pixels: float) -> tuple[float, float]:
-    """The share of the polarity's variance that lies between the tiles, beyond chance; and that variance.
+def _contrast(tiles: np.ndarray, pixels: float) -> float:
+    """The share of the polarity's variance that lies between the tiles, beyond chance.
 
     An object's leading and trailing edges lie in different tiles. Leaves, ripples and noise average out.
     """
@@ -175,7 +169,7 @@ def _contrast(tiles: np.ndarray, pixels: float) -> tuple[float, float]:
     for tile in range(len(tiles)):
         if tiles[tile, 1]:
             between += (tiles[tile, 0] - bias * tiles[tile, 1]) ** 2 / tiles[tile, 1] - variance
-    return max(between + variance, 0.0) / (pixels + 5) / (variance + 0.1), variance
+    return max(between + variance, 0.0) / (pixels + 5) / (variance + 0.1)
 
 
 @inner

@@ -98,14 +98,9 @@ def _merge(
         if count == 0 or entry.place != entries[count - 1].place:
             cell, cell_count = cells[cell_count], cell_count + 1
             cell.row, cell.column, cell.cluster, cell.share = entry.place >> 16, entry.place & 0xFFFF, -1, 1
-            cell.last_s, cell.last_polarity, cell.new_pixels = (
-                entry.last_s,
-                entry.last_polarity,
-                entry.pixels * is_new,
-            )
-            cell.new_evidence = entry.evidence_each * count_pixels(cell.new_pixels)
+            cell.last_s, cell.last_polarity = entry.last_s, entry.last_polarity
+            cell.new_evidence = entry.evidence_each * count_pixels(entry.pixels) * is_new
             cell.pixels = cell.evidence = cell.age_s = cell.clutter = 0
-            cell.drift_x = cell.drift_y = cell.drift_most = 0
         cell = cells[cell_count - 1]
         further = count_bits(fired_pixels(entry.pixels) & ~fired_pixels(cell.pixels))
         if further:

@@ -12,7 +12,6 @@ import numpy as np
 
 from spef_emcc_ros.core.constants import CONSTANTS
 from spef_emcc_ros.core.jit.compiling import index, inner, kernel
-from spef_emcc_ros.core.tracking.drift import Drift
 from spef_emcc_ros.core.tracking.track import PROTECTING_S
 from spef_emcc_ros.core.windows.beat import Beat
 from spef_emcc_ros.core.windows.cells import BORDER, CELL_PX, Grid, count_pixels
@@ -27,15 +26,14 @@ _MOST_EVIDENCE = 20  # nats a pixel: the square of its density must fit single p
 class ClutterMap:
     def __init__(self, grid: Grid) -> None:
         shape = [length // _BLOCK_CELLS + 1 + 2 * _RIM for length in (grid.rows, grid.columns)]
-        self._layers, self._drift = np.zeros((5, *shape), np.float32), Drift(grid)
+        self._layers = np.zeros((5, *shape), np.float32)
         self._beat, self._age_s = Beat(), 0.0
         self._due: tuple[np.ndarray, float] | None = None
 
     def weigh(self, cells: np.ndarray) -> None:
-        """Set the share, the clutter and the drift of `POOLED` cells."""
+        """Set the share and the clutter of `POOLED` cells."""
         self.catch_up()
         _weigh(cells, self._layers)
-        self._drift.measure(cells)
 
     def note(self, tracks: np.ndarray, seconds: float) -> None:
         """End a window. The tracks must stay as they are until `catch_up`."""
@@ -47,7 +45,6 @@ class ClutterMap:
         if self._due is not None:
             (tracks, seconds), self._due = self._due, None
             _learn(self._layers, tracks, seconds, self._age_s, CONSTANTS)
-            self._drift.fade(seconds)
             self._age_s += seconds
 
 
@@ -60,7 +57,7 @@ def _weigh(cells: np.ndarray, layers: np.ndarray) -> None:
         )
         cell.share = max(1 - layers[_LEVEL, row, column] / density, 0.0)
         cell.clutter = layers[_AROUND, row, column] / density
-        if cell.new_pixels:
+        if cell.new_evidence:
             layers[_PEAK, row, column] = max(layers[_PEAK, row, column], density)
 
 

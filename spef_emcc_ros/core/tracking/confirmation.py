@@ -3,7 +3,7 @@
     odds = evidence × signs of an object × consistency × trust / clutter around
 
 Evidence says that something is there, and saturates: a tree has plenty. The signs say that it moves as
-one thing: its ON and OFF edges lie apart, they drift one way, it travels, it is dense and compact, or
+one thing: its ON and OFF edges lie apart, it travels, it is dense and compact, or
 its edge sweeps on faster than any clutter. A change of light has one polarity, and an object has both.
 """
 
@@ -25,7 +25,6 @@ DOUBTS = (
     ("it lies in clutter", "emcc.min_score"),
 )
 _SIGNS_GAIN = 0.2  # for a beat
-_DRIFT_MEMORY_S, _CHANCE_DRIFT = 0.5, 100.0
 _MAX_TRAVEL, _SURE_TRAVEL = 10.0, 3.0  # in units; a lamp counts once it has come this far
 _ROUNDING_PX = 0.6  # so much of a way may come from whole pixels
 _PADDING_PX = 2.0  # so that the overlap of two specks does not hang on one pixel
@@ -70,13 +69,7 @@ def gather_signs(track: Any, cluster: Any, seconds: float, c: Any) -> None:
     track.silent_s = 0.0 if cluster.new_evidence else track.silent_s + elapsed
     track.pixels += gain * (cluster.pixels - track.pixels)
     track.evidence = track.evidence * math.exp(-elapsed / c.evidence_memory_s) + cluster.new_evidence
-    track.last_evidence, fading = cluster.evidence, math.exp(-elapsed / _DRIFT_MEMORY_S)
-    track.drift_x, track.drift_y = (
-        track.drift_x * fading + cluster.drift_x,
-        track.drift_y * fading + cluster.drift_y,
-    )
-    track.drift_out = track.drift_out * fading + cluster.drift_out
-    track.drift_most = track.drift_most * fading + cluster.drift_most
+    track.last_evidence = cluster.evidence
 
 
 @inner
@@ -92,28 +85,9 @@ def judge(
 
     `false_alarms` is the evidence of the tracks that vanish around there in a beat.
     """
-    way = max(math.hypot(track.travel_x, track.travel_y) - _ROUNDING_PX, 0.0)
-    units = min(way / (c.travel_unit_px + c.travel_unit_share * track.longest), _MAX_TRAVEL) * (
-        track.hits >= standards.min_hits
-    )
-    # An object that has come further than its own length keeps credit for that while it hovers.
-    track.has_arrived |= way * track.consistency > track.longest + _COMPACT_PX
-    travel = 2 * max(units, _SURE_TRAVEL * track.has_arrived) * track.consistency * standards.travel_weight
-    drift = (track.drift_x**2 + track.drift_y**2 + track.drift_out**2) / (
-        track.drift_most + _CHANCE_DRIFT
-    ) ** 2
-    compactness = (cluster.pixels / (length_of(cluster) + _COMPACT_PX) ** 2) ** 2
-    signs = (
-        c.least_signs
-        + track.contrast
-        + c.drift_weight * drift
-        + c.travel_weight * travel
-        + c.compact_weight * compactness
-        + c.haste_weight * track.haste
-    ) * math.exp(-c.one_sided_doubt * track.one_sided)
-    # The motion stage has vouched for its pixels, and the scene's edges are among them.
-    if standards.camera_moves:
-        signs = c.mover_signs + c.mover_travel_weight * travel
+    units, solidity = _travel_units(track, standards.min_hits, c), solidity_of(cluster)
+    travel = 2 * units * track.consistency * standards.travel_weight
+    signs = _signs(track, cluster, travel, standards.camera_moves > 0, c) * solidity
     caution = c.mover_caution if standards.camera_moves else 1.0
     presence = track.evidence / (track.evidence + standards.half_score_evidence * caution)
     clutter = (1 + c.clutter_weight * cluster.clutter) * math.sqrt(
@@ -123,33 +97,62 @@ def judge(
     liveliness = c.consistency_weight * track.consistency + c.density_weight * (
         cluster.evidence / cluster.pixels - _USUAL_EVIDENCE
     )
-    signs *= 1 + c.trust_weight * track.trust**2
-    track.odds = c.prior_odds * presence * signs * solidity_of(cluster) * math.exp(liveliness) / doubt
-
-    # What stirs on the spot and runs off the image's edge is more likely scenery. With one polarity, drift
-    # stands in for contrast. What hovers is compact, and unlike noise or glare its pixels fire both ways.
-    sure_signs = (
-        (track.contrast + c.drift_weight * drift * (1 - cluster.balance))
-        * (c.border_protection if is_at_border else 1.0)
-        * (track.pixels / (track.pixels + c.protection_pixels))
-        + c.lasting_weight * travel**2
-        + c.hover_weight * math.sqrt(compactness) * cluster.both_ways**4
-    ) * math.exp(-c.one_sided_learning * track.one_sided)
-    track.protection = 1 - 1 / (
-        1 + (sure_signs * solidity_of(cluster) * math.sqrt(presence) / clutter / c.protection_level) ** 3
-    )
-    if (
-        max(track.flicker, cluster.flicker) > standards.max_flicker
-        and max(units, _SURE_TRAVEL * track.has_arrived) < _SURE_TRAVEL
-    ):
+    track.odds = c.prior_odds * presence * signs * math.exp(liveliness) / doubt
+    sureness = _sure_signs(track, cluster, travel, is_at_border, c) * solidity * math.sqrt(presence) / clutter
+    track.protection = 1 - 1 / (1 + (sureness / c.protection_level) ** 3)
+    if max(track.flicker, cluster.flicker) > standards.max_flicker and units < _SURE_TRAVEL:
         track.doubt, track.protection = 1, 0
     elif track.silent_s > BEAT_S / 2:  # the pool still holds it
         track.doubt = 2
     elif track.odds >= standards.min_odds * (c.staying_share if track.id else 1.0):
         track.doubt = 0
     else:  # the weakest of the three factors
-        shown = min(c.prior_odds * signs * solidity_of(cluster), 1.0)
+        shown = min(c.prior_odds * signs, 1.0)
         track.doubt = 2 if presence < min(shown, 1 / doubt) else 3 if shown < 1 / doubt else 4
+
+
+@inner
+def _travel_units(track: Any, min_hits: float, c: Any) -> float:
+    """An object that has come further than its own length keeps credit for that while it hovers."""
+    way = max(math.hypot(track.travel_x, track.travel_y) - _ROUNDING_PX, 0.0)
+    track.has_arrived |= way * track.consistency > track.longest + _COMPACT_PX
+    units = min(way / (c.travel_unit_px + c.travel_unit_share * track.longest), _MAX_TRAVEL)
+    return max(units * (track.hits >= min_hits), _SURE_TRAVEL * track.has_arrived)
+
+
+@inner
+def _signs(track: Any, cluster: Any, travel: float, camera_moves: bool, c: Any) -> float:
+    if camera_moves:  # the motion stage has vouched for its pixels, and the scene's edges are among them
+        signs = c.mover_signs + c.mover_travel_weight * travel
+    else:
+        signs = (
+            c.least_signs
+            + track.contrast
+            + c.travel_weight * travel
+            + c.compact_weight * _compactness(cluster) ** 2
+            + c.haste_weight * track.haste
+        ) * math.exp(-c.one_sided_doubt * track.one_sided)
+    return signs * (1 + c.trust_weight * track.trust**2)
+
+
+@inner
+def _sure_signs(track: Any, cluster: Any, travel: float, is_at_border: bool, c: Any) -> float:
+    """Those that protect it from the clutter map.
+
+    What stirs on the spot and runs off the image's edge is more likely scenery. What hovers is compact, and
+    unlike noise or glare its pixels fire both ways.
+    """
+    contrast = track.contrast * (c.border_protection if is_at_border else 1.0)
+    return (
+        contrast * track.pixels / (track.pixels + c.protection_pixels)
+        + c.lasting_weight * travel**2
+        + c.hover_weight * _compactness(cluster) * cluster.both_ways**4
+    ) * math.exp(-c.one_sided_learning * track.one_sided)
+
+
+@inner
+def _compactness(cluster: Any) -> float:
+    return cluster.pixels / (length_of(cluster) + _COMPACT_PX) ** 2
 
 
 @inner

@@ -28,7 +28,6 @@ TRACK = record_type(
         *floats(
             "evidence", "last_evidence", "pixels", "contrast", "one_sided", "flicker", "consistency", "haste"
         ),
-        *floats("drift_x", "drift_y", "drift_out", "drift_most"),
         *floats("odds", "protection", "trust"),
         *((name, np.int64) for name in ("hits", "is_shared", "has_arrived", "doubt")),
         ("id", np.int64),  # 0 until it is confirmed
