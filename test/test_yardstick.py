@@ -12,12 +12,22 @@ from spef_emcc_ros.recordings.processing import detections
 
 
 @pytest.mark.parametrize(
-    "name", sorted({name for name, _ in read_table() if name.startswith(("real", "evuav v"))})
+    "name", sorted({name for name, _ in read_table() if name.startswith(("real", "evuav v", "entering"))})
 )
 def test_a_real_set_holds_its_mean(data, name):
     table, now = read_table(), means(measure({name: all_sets()[name]}, load_preset()))
     assert set(now) == {key for key in table if key[0] == name}
     assert {key: value for key, value in now.items() if is_worse(key[1], value, table[key])} == {}
+
+
+@pytest.mark.parametrize("seed", [1, 3, 4])
+def test_the_noise_in_a_fast_balls_wake_gets_no_box(data, seed):
+    rng = np.random.default_rng(seed)
+    assert [script("reaction")["throw"](rng, 2000)[2] for _ in range(12)] == [0] * 12
+
+
+def test_a_sparse_walker_is_found_in_noise(data):
+    assert all_sets()["real_still, in noise"]["walker_1"](load_preset())["F1"] > 0.6
 
 
 @pytest.mark.parametrize("name", ["walker_shadow_1", "night_person"])

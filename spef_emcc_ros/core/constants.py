@@ -104,7 +104,7 @@ TABLE = {
     "evidence_memory_s": Constant(0.085, None, "time constant of the sum"),
     "least_signs": Constant(0.012, 0, "of a cluster that shows nothing yet, against the contrast"),
     "compact_weight": Constant(2.4, 0, "against the contrast"),
-    "haste_weight": Constant(1.2, 0, "likewise"),
+    "haste_weight": Constant(6, 0, "likewise, for the square of the box's fill"),
     "one_sided_doubt": Constant(1.6, 0, "nats off the signs, for having one polarity"),
     "travel_weight": Constant(0.1, 0, "likewise, for each unit"),
     "travel_memory_s": Constant(0.81, 1000, "so that a chance step does not count for ever"),

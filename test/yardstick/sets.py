@@ -7,11 +7,11 @@ from collections import defaultdict
 import numpy as np
 from scenarios import InMemory, all_events
 
-from spef_emcc_ros import Detector, open_recording
+from spef_emcc_ros import Detector, Events, open_recording
 from spef_emcc_ros.evaluation.scoring import Score, score
 from spef_emcc_ros.recordings.processing import detections
 from yardstick.protocol import figures, found_in, truth_of
-from yardstick.scenes import DATA, MADE, UNDER_EFFECTS, open_scene, scenes_of, script
+from yardstick.scenes import DATA, MADE, SOURCE, UNDER_EFFECTS, open_scene, scenes_of, script
 from yardstick.variations import backwards, in_noise, thinned, unchanged
 
 _SHORT = {"spef.window_us": 5000}
@@ -64,6 +64,28 @@ def reaction_figures(params):
     }
 
 
+def entering_figures(params):
+    """The real `thrown_ball`, cut off at five places where its label says that the ball is about to enter."""
+    scene, delays_ms = SOURCE / "real_moving" / "thrown_ball", []
+    labels = np.loadtxt(scene / "truth.csv", delimiter=",", skiprows=1, dtype=int)
+    whole = open_scene(scene)
+    for _, entry_us, x, y, w, h, _ in labels[2:7]:
+        events = whole.events[whole.events.x >= x + w]
+        cut = InMemory(
+            (whole.width - x - w, whole.height), Events(events.x - x - w, events.y, events.t, events.p)
+        )
+        boxed_us = [
+            result.t_end_us
+            for result in detections(cut, params.updated(_SHORT))
+            for box in result.boxes
+            if result.t_end_us > entry_us
+            and box.x < w / 4
+            and y - h / 4 < box.y < box.y + box.h < y + 1.25 * h
+        ]
+        delays_ms.append((min(boxed_us, default=np.inf) - entry_us) / 1e3)
+    return {"median delay, ms": np.median(delays_ms), "worst delay, ms": max(delays_ms)}
+
+
 def all_sets():
     """{set: {scene: job}}. A job takes the parameters."""
 
@@ -100,6 +122,7 @@ def all_sets():
         "real_moving, backwards": jobs(real_moving, 0.3, vary=backwards),
         "still, backwards": jobs(scenes_of("still"), 0.5, vary=backwards),
         "moving, backwards": jobs(scenes_of("moving"), 0.3, vary=backwards),
+        "entering ball": {"all": entering_figures},
         "reaction": {"all": reaction_figures},
     }
     for effect in script("effects")["EFFECTS"]:

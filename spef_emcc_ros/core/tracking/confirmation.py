@@ -30,6 +30,7 @@ _ROUNDING_PX = 0.6  # so much of a way may come from whole pixels
 _PADDING_PX = 2.0  # so that the overlap of two specks does not hang on one pixel
 _COMPACT_PX = 6.0  # added to the length: a few pixels are compact by chance
 _HASTE_PX_S = 1000.0  # only a short window can show an edge to be this fast
+_SCENE_MARGIN = 2.0  # times the scene's speed, an edge may be a near part of it
 _USUAL_EVIDENCE = 2.0  # nats, of a pixel
 
 
@@ -122,15 +123,16 @@ def _travel_units(track: Any, min_hits: float, c: Any) -> float:
 
 @inner
 def _signs(track: Any, cluster: Any, travel: float, camera_moves: bool, c: Any) -> float:
+    haste = c.haste_weight * track.haste * (cluster.pixels / area_of(cluster)) ** 2
     if camera_moves:  # the motion stage has vouched for its pixels, and the scene's edges are among them
-        signs = c.mover_signs + c.mover_travel_weight * travel
+        signs = c.mover_signs + c.mover_travel_weight * travel + haste
     else:
         signs = (
             c.least_signs
             + track.contrast
             + c.travel_weight * travel
             + c.compact_weight * _compactness(cluster) ** 2
-            + c.haste_weight * track.haste
+            + haste
         ) * math.exp(-c.one_sided_doubt * track.one_sided)
     return signs * (1 + c.trust_weight * track.trust**2)
 
@@ -169,7 +171,10 @@ def _haste(track: Any, cluster: Any, seconds: float) -> float:
     w = max(min(track.seen_right, cluster.right) - max(track.seen_left, cluster.left), 0.0)
     h = max(min(track.seen_bottom, cluster.bottom) - max(track.seen_top, cluster.top), 0.0)
     swept = min(area_of(cluster) - w * h, cluster.pixels * cluster.new_evidence / cluster.evidence)
-    return min(swept / (length_of(cluster) + _COMPACT_PX) / seconds / _HASTE_PX_S, 1.0) ** 2
+    speed = swept / (length_of(cluster) + _COMPACT_PX) / seconds - _SCENE_MARGIN * math.hypot(
+        track.scene_vx, track.scene_vy
+    )
+    return min(max(speed, 0.0) / _HASTE_PX_S, 1.0) ** 2
 
 
 @inner
