@@ -45,13 +45,13 @@ TABLE = {
     "mover_scale": Constant(0.25, None, "the score of a nat"),
     "mover_half_signs": Constant(1.1, 0.001, "a block with these signs gets half of its score"),
     # SPEF
-    "noise_tolerance": Constant(1.2, 1, "times its estimate, the noise is still no evidence"),
+    "noise_tolerance": Constant(1.3, 1, "times its estimate, the noise is still no evidence"),
     "long_span_caution": Constant(
         1.2, 100, "times the significance, over three beats: they hold an object's trail too"
     ),
     "past_weight": Constant(0.3, 0, "of the last two beats in a cell's density"),
     "own_cell_weight": Constant(
-        12, 0, "of a cell against those around, so that noise beside an edge gains little"
+        16, 0, "of a cell against those around, so that noise beside an edge gains little"
     ),
     "mover_ratio": Constant(13, None, "the density over the noise that a mover's score of 1 stands for"),
     "sudden_pixels": Constant(
@@ -73,8 +73,8 @@ TABLE = {
     "link_one_sided": Constant(1.6, 0, "a part with one polarity is not a whole object"),
     "link_whole": Constant(7.9, 0, "both are dense and balanced"),
     "link_unlike": Constant(0.063, 0, "for each nat by which their pixels' evidence differs"),
-    "link_same_track": Constant(1.7, 0, "one track claims both"),
     "link_one_track": Constant(0.88, 0, "a track claims one of them"),
+    "link_same_track": Constant(1.2, 0, "it claims both; twice this if it has been seen alone"),
     "link_two_speeds": Constant(2.9, 0, "two tracks that were seen apart claim them, and move differently"),
     "link_one_polarity": Constant(1.3, 0, "the sensor gives one polarity, and so half of the edges"),
     "same_speed_px_s": Constant(46, None, "a smaller difference may be chance"),
@@ -122,7 +122,8 @@ TABLE = {
     "mover_travel_weight": Constant(0.21, 0, "likewise, for each unit of travel"),
     # The clutter map
     "clutter_memory_s": Constant(4.6, None, "its time constant"),
-    "clutter_first_memory_s": Constant(2.1, None, "the same at the start"),
+    "clutter_first_memory_s": Constant(1.7, None, "the same at the start"),
+    "clutter_blocks": Constant(10, 0, "if only so many stir in all the view, it learns half as fast"),
     "clutter_margin": Constant(1.6, 0, "times its level, a cell is still clutter"),
     "clutter_deviations": Constant(1.3, 0, "above the mean, lies that level"),
     "clutter_forgetting": Constant(1.1, 0, "under a protecting track, relative to learning"),

@@ -26,7 +26,7 @@ _ENTRY = record_type(
     ]
 )
 _NO_CLUSTERS = np.zeros(0, CLUSTER)
-_BALANCE_MEMORY_S, _BALANCE_PRIOR_PIXELS = 2.0, 50
+_BALANCE_MEMORY_S, _SURE_ARRIVALS = 2.0, 100
 
 
 class Pool:
@@ -41,7 +41,7 @@ class Pool:
 
         It is as sure as pixels have come in new cells: glare on one spot says little of the sensor.
         """
-        sureness = self._arrivals / (self._arrivals + _BALANCE_PRIOR_PIXELS)
+        sureness = 1 - 1 / (1 + (self._arrivals / _SURE_ARRIVALS) ** 3)
         return sureness * self._on_excess / (self._pixel_count + 1)
 
     def add(

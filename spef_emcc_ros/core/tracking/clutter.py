@@ -7,6 +7,7 @@ wherever no track protects the place. Its unit is the density over the noise.
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -70,7 +71,7 @@ def _learn(
     protection, forgetting = np.zeros((rows, columns), np.float32), np.zeros((rows, columns), np.float32)
     for track in tracks:
         if track.missed_s < PROTECTING_S:
-            rate = track.protection * c.clutter_forgetting * (1 + c.trusted_forgetting * track.trust**2)
+            rate = _forgetting_under(track, c)
             for row in range(
                 _block_at(track.top - _MARGIN_PX, rows), _block_at(track.bottom + _MARGIN_PX, rows) + 1
             ):
@@ -81,6 +82,7 @@ def _learn(
                     protection[row, column] = max(protection[row, column], track.protection)
                     forgetting[row, column] = max(forgetting[row, column], rate)
     gain = np.float32(min(seconds / min(c.clutter_memory_s, age_s + c.clutter_first_memory_s), 1.0))
+    learning = np.float32(gain * _chance_of_clutter(layers[_PEAK], protection, c))
     margin, deviations = np.float32(c.clutter_margin), np.float32(c.clutter_deviations)
     for row in range(rows):
         for column in range(columns):
@@ -89,7 +91,7 @@ def _learn(
                 layers[_SQUARES, row, column],
                 layers[_PEAK, row, column],
             )
-            learned = gain * (np.float32(1) - protection[row, column])
+            learned = learning * (np.float32(1) - protection[row, column])
             kept = max(np.float32(1) - learned - gain * forgetting[row, column], np.float32(0))
             peak += np.float32(1e-6)  # subnormal numbers are slow
             mean, squares = kept * mean + learned * peak, kept * squares + learned * peak * peak
@@ -111,6 +113,25 @@ def _learn(
                     + means[near, index(column + _RIM)]
                 )
             layers[_AROUND, index(row), index(column)] = total / np.float32(9)
+
+
+@inner
+def _forgetting_under(track: Any, c: Any) -> float:
+    """Relative to learning. What moves by its length in a second has not been learned, and only hides."""
+    pace = math.hypot(track.mean_vx, track.mean_vy) / track.longest
+    return (
+        track.protection * c.clutter_forgetting * (1 + c.trusted_forgetting * track.trust**2) / (1 + pace**2)
+    )
+
+
+@inner
+def _chance_of_clutter(peaks: np.ndarray, protection: np.ndarray, c: Any) -> float:
+    """Clutter seldom comes alone. All that stirs in a calm view is more likely a faint object."""
+    stirring = 1e-3
+    for row in range(peaks.shape[0]):
+        for column in range(peaks.shape[1]):
+            stirring += (peaks[row, column] > 0) * (1 - protection[row, column])
+    return stirring**2 / (stirring**2 + c.clutter_blocks**2)
 
 
 @inner

@@ -37,6 +37,7 @@ TRACK = record_type(
 PROTECTING_S = 0.1  # after a track's last hit
 _EDGE_NOISE_PX, _EDGE_NOISE_SHARE = 0.7, 0.025  # of a measured edge; the share is of the box's side
 _SHARED_NOISE = 4.0  # times the variance, where another object hides a part
+_MOST_SIZE_NOISE = 0.05  # relative; a larger surprise is the filter's fault, which it must mend
 _COASTING_S = 0.16  # a lost object has more likely stopped than flown on
 _STRIDE_S = 0.3
 _FLYING_PX_S = 1000.0  # what is this fast flies, and swerves more for its speed than what walks
@@ -117,7 +118,8 @@ def correct(track: Any, cluster: Any, seconds: float, width: int, height: int, c
     kalman.observe(y, (cluster.top + cluster.bottom) / 2, noise * y_noise)
     log_size = math.log(area_of(cluster)) / 2
     is_cut = min(cluster.left, cluster.top, width - cluster.right, height - cluster.bottom) < 1
-    size_noise = _EDGE_NOISE_PX**2 / area_of(cluster) + (log_size - track.log_size.value) ** 2
+    surprise = min(abs(log_size - track.log_size.value), _MOST_SIZE_NOISE)
+    size_noise = _EDGE_NOISE_PX**2 / area_of(cluster) + surprise**2
     kalman.observe(track.log_size, log_size, 1.0 if is_cut else size_noise * max(BEAT_S / seconds, 1.0))
     # A box that is well filled shows its whole object, and is followed at once.
     trust, newness = c.trust_in_fill * (cluster.pixels / area_of(cluster)) ** 2, 1 / (track.hits + 1)
