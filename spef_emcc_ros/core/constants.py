@@ -97,17 +97,17 @@ TABLE = {
     "tentative_s": Constant(0.038, None, "an unconfirmed track outlasts a miss this long"),
     # Confirmation
     "prior_odds": Constant(2.2, None, "with ample evidence and a contrast of 1"),
-    "staying_share": Constant(0.35, 1, "of the least odds, once confirmed"),
-    "trust_weight": Constant(4, 0, "of the squared trust: faint signs that last count as strong ones"),
+    "staying_share": Constant(.4, 1, "of the least odds, once confirmed"),
+    "trust_weight": Constant(3, 0, "of the squared trust: faint signs that last count as strong ones"),
     "trust_memory_s": Constant(1, None, "trust is the mean of the protection over this long"),
     "trust_evidence": Constant(300, 0, "with so many nats, a track that is not published earns half"),
-    "evidence_memory_s": Constant(0.085, None, "time constant of the sum"),
-    "least_signs": Constant(0.012, 0, "of a cluster that shows nothing yet, against the contrast"),
+    "evidence_memory_s": Constant(.07, None, "time constant of the sum"),
+    "least_signs": Constant(.008, 0, "of a cluster that shows nothing yet, against the contrast"),
     "compact_weight": Constant(2.4, 0, "against the contrast"),
     "haste_weight": Constant(6, 0, "likewise, for the square of the box's fill"),
     "one_sided_doubt": Constant(1.6, 0, "nats off the signs, for having one polarity"),
     "travel_weight": Constant(0.1, 0, "likewise, for each unit"),
-    "travel_memory_s": Constant(0.81, 1000, "so that a chance step does not count for ever"),
+    "travel_memory_s": Constant(.5, 1000, "so that a chance step does not count for ever"),
     "travel_unit_px": Constant(0.8, None, "the unit of travel is this"),
     "travel_unit_share": Constant(0.15, None, "plus this share of the length"),
     "consistency_gain": Constant(0.29, None, "of the mean overlap of prediction and measurement"),
@@ -133,7 +133,7 @@ TABLE = {
     "lasting_weight": Constant(0.062, 0, "of the squared travel, against that contrast"),
     "hover_weight": Constant(2.3, 0, "of a rotor's signs, likewise"),
     "one_sided_learning": Constant(4.7, 0, "nats off them all, for having one polarity"),
-    "border_protection": Constant(0.12, 1, "times the contrast, at the image's border"),
+    "border_protection": Constant(.06, 1, "times the contrast, at the image's border"),
 }
 
 CONSTANTS = np.array([tuple(c.value for c in TABLE.values())], record_type(floats(*TABLE)))
