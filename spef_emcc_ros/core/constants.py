@@ -55,7 +55,7 @@ TABLE = {
     ),
     "mover_ratio": Constant(13, None, "the density over the noise that a mover's score of 1 stands for"),
     "sudden_pixels": Constant(
-        3.5, 100, "of a cell, beyond the scene's: a mover that the fit has not seen yet"
+        4, 100, "of a cell, beyond the scene's: a mover that the fit has not seen yet"
     ),
     # The pool
     "life_px": Constant(1.2, 0, "a slow object's pixels stay until it has moved this far"),
@@ -133,7 +133,7 @@ TABLE = {
     "lasting_weight": Constant(0.062, 0, "of the squared travel, against that contrast"),
     "hover_weight": Constant(2.3, 0, "of a rotor's signs, likewise"),
     "one_sided_learning": Constant(4.7, 0, "nats off them all, for having one polarity"),
-    "border_protection": Constant(.06, 1, "times the contrast, at the image's border"),
+    "border_protection": Constant(.12, 1, "times the contrast, at the image's border"),
 }
 
 CONSTANTS = np.array([tuple(c.value for c in TABLE.values())], record_type(floats(*TABLE)))
