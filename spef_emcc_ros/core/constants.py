@@ -54,16 +54,14 @@ TABLE = {
         16, 0, "of a cell against those around, so that noise beside an edge gains little"
     ),
     "mover_ratio": Constant(13, None, "the density over the noise that a mover's score of 1 stands for"),
-    "sudden_pixels": Constant(
-        4, 100, "of a cell, beyond the scene's: a mover that the fit has not seen yet"
-    ),
+    "sudden_pixels": Constant(4, 100, "of a cell, beyond the scene's: a mover that the fit has not seen yet"),
     # The pool
     "life_px": Constant(1.2, 0, "a slow object's pixels stay until it has moved this far"),
     "longest_life_s": Constant(0.1, None, "or for this long"),
     "life_fill": Constant(1.3, 100, "of its width squared: a dense one's go once as many new ones have come"),
     "smear": Constant(2, 0, "times its pixels' mean age, an object's trailing edge lags"),
     # Terms of the log of the reach, in pixels
-    "link_base": Constant(0.29, None, "for two specks"),
+    "link_base": Constant(0.45, None, "for two specks"),
     "link_small_length": Constant(0.26, None, "power of the smaller part's length"),
     "link_large_length": Constant(0.84, None, "power of the larger one's"),
     "link_pixels": Constant(0.29, None, "power of their pixels: with the lengths, about the mean free path"),
@@ -74,7 +72,7 @@ TABLE = {
     "link_whole": Constant(7.9, 0, "both are dense and balanced"),
     "link_unlike": Constant(0.063, 0, "for each nat by which their pixels' evidence differs"),
     "link_one_track": Constant(0.88, 0, "a track claims one of them"),
-    "link_same_track": Constant(1.2, 0, "it claims both; twice this if it has been seen alone"),
+    "link_same_track": Constant(1.05, 0, "it claims both; twice this if it has been seen alone"),
     "link_two_speeds": Constant(2.9, 0, "two tracks that were seen apart claim them, and move differently"),
     "link_one_polarity": Constant(1.3, 0, "the sensor gives one polarity, and so half of the edges"),
     "same_speed_px_s": Constant(46, None, "a smaller difference may be chance"),
@@ -83,7 +81,7 @@ TABLE = {
     "unseen_contrast": Constant(
         0.038, 0, "is granted where the sensor gives one polarity, and none can show"
     ),
-    "faint_tail": Constant(0.18, 0, "of a box's mean profile: a fainter tail is a shadow or a trail"),
+    "faint_tail": Constant(.16, 0, "of a box's mean profile: a fainter tail is a shadow or a trail"),
     # Tracks
     "agility_px_s": Constant(6.1, None, "the change of velocity in a second, of anything"),
     "agility_speeds": Constant(1.6, 0, "and in its speeds, if it flies"),
@@ -97,17 +95,17 @@ TABLE = {
     "tentative_s": Constant(0.038, None, "an unconfirmed track outlasts a miss this long"),
     # Confirmation
     "prior_odds": Constant(2.2, None, "with ample evidence and a contrast of 1"),
-    "staying_share": Constant(.4, 1, "of the least odds, once confirmed"),
+    "staying_share": Constant(0.4, 1, "of the least odds, once confirmed"),
     "trust_weight": Constant(3, 0, "of the squared trust: faint signs that last count as strong ones"),
     "trust_memory_s": Constant(1, None, "trust is the mean of the protection over this long"),
     "trust_evidence": Constant(300, 0, "with so many nats, a track that is not published earns half"),
-    "evidence_memory_s": Constant(.07, None, "time constant of the sum"),
-    "least_signs": Constant(.008, 0, "of a cluster that shows nothing yet, against the contrast"),
+    "evidence_memory_s": Constant(0.07, None, "time constant of the sum"),
+    "least_signs": Constant(0.008, 0, "of a cluster that shows nothing yet, against the contrast"),
     "compact_weight": Constant(2.4, 0, "against the contrast"),
     "haste_weight": Constant(6, 0, "likewise, for the square of the box's fill"),
     "one_sided_doubt": Constant(1.6, 0, "nats off the signs, for having one polarity"),
     "travel_weight": Constant(0.1, 0, "likewise, for each unit"),
-    "travel_memory_s": Constant(.5, 1000, "so that a chance step does not count for ever"),
+    "travel_memory_s": Constant(0.5, 1000, "so that a chance step does not count for ever"),
     "travel_unit_px": Constant(0.8, None, "the unit of travel is this"),
     "travel_unit_share": Constant(0.15, None, "plus this share of the length"),
     "consistency_gain": Constant(0.29, None, "of the mean overlap of prediction and measurement"),
@@ -133,7 +131,7 @@ TABLE = {
     "lasting_weight": Constant(0.062, 0, "of the squared travel, against that contrast"),
     "hover_weight": Constant(2.3, 0, "of a rotor's signs, likewise"),
     "one_sided_learning": Constant(4.7, 0, "nats off them all, for having one polarity"),
-    "border_protection": Constant(.12, 1, "times the contrast, at the image's border"),
+    "border_protection": Constant(0.12, 1, "times the contrast, at the image's border"),
 }
 
 CONSTANTS = np.array([tuple(c.value for c in TABLE.values())], record_type(floats(*TABLE)))

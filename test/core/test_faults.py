@@ -185,6 +185,25 @@ def test_a_thrown_ball_has_a_box_within_milliseconds():
     assert max(delays_us) <= 12_000
 
 
+@pytest.mark.parametrize("window_us", [2000, 33_333])
+def test_a_dark_ball_that_looms_is_found_though_the_sensor_gives_both_polarities(window_us):
+    rng = np.random.default_rng(0)
+    x, y = np.indices(SIZE).reshape(2, -1).repeat(2, axis=1)
+    t = 1_500_000 - 12e6 / np.hypot(x - 170, y - 170).clip(1) + rng.exponential(300, len(x))
+    ball = Events(x, y, t.astype(int), 0 * x)[(t > 500_000) & (t < 1_350_000)]
+    events = Events.concatenate([all_events(CAR), ball, noise(rng, 70_000, 0, DURATION_US)])
+    results = detections(InMemory(SIZE, events), DEFAULT.updated({"spef.window_us": window_us}))
+    for result in (r for r in results if 1_200_000 < r.t_end_us < 1_300_000):
+        [box] = [box for box in result.boxes if box.y > 80]
+        assert box.time_to_contact_s == pytest.approx(1.5 - result.t_end_us / 1e6, rel=0.25)
+
+
+@pytest.mark.parametrize("window_us", [2000, 5000])
+def test_a_car_that_passes_by_is_not_about_to_hit(window_us):
+    results = detections(CAR, DEFAULT.updated({"spef.window_us": window_us}))
+    assert min(box.time_to_contact_s for r in results if r.t_end_us > 400_000 for box in r.boxes) > 2
+
+
 def test_a_value_that_no_longer_acts_gives_one_warning(monkeypatch):
     monkeypatch.setattr("spef_emcc_ros.core.params._told", set())
     with pytest.warns(UserWarning, match="no longer acts") as caught:

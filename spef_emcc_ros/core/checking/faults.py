@@ -109,7 +109,7 @@ def _hot_lines(sample: _Sample) -> str | None:
     if not found:
         return None
     return (
-        f"Hot lines fire all the time, and join the objects that touch them: {_some(found)}. "
+        f"Hot lines fire all the time, and hide what crosses them: {_some(found)}. "
         "Switch them off in the camera or its driver, or cover them with spef.mask"
     )
 

@@ -26,7 +26,7 @@ _ENTRY = record_type(
     ]
 )
 _NO_CLUSTERS = np.zeros(0, CLUSTER)
-_BALANCE_MEMORY_S, _SURE_ARRIVALS = 2.0, 100
+_BALANCE_MEMORY_S, _SURE_ARRIVALS = 2.0, 125
 
 
 class Pool:

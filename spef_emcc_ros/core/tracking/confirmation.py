@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from spef_emcc_ros.core.clusters import area_of, length_of, solidity_of
 from spef_emcc_ros.core.jit.compiling import inner
-from spef_emcc_ros.core.tracking.track import PROTECTING_S, gain_in
+from spef_emcc_ros.core.tracking.track import PROTECTING_S, gain_in, is_approaching
 from spef_emcc_ros.core.windows.beat import BEAT_S
 
 # Why a track is not published, and the parameter that decides it. `Track.doubt` indexes this, from 1.
@@ -62,7 +62,8 @@ def gather_signs(track: Any, cluster: Any, seconds: float, c: Any) -> None:
     gain = gain_in(elapsed, _SIGNS_GAIN)
     weight = gain * min(cluster.pixels / track.pixels, 1.0)  # a scrap says little
     track.contrast += weight * (cluster.contrast - track.contrast)
-    track.one_sided += weight * (cluster.one_sided - track.one_sided)
+    # What comes straight at us has only leading edges.
+    track.one_sided += weight * ((0.0 if is_approaching(track) else cluster.one_sided) - track.one_sided)
     # A lamp's unison does not show in every window.
     track.flicker += (share_of_beat if cluster.flicker > track.flicker else weight / 3) * (
         cluster.flicker - track.flicker
