@@ -72,7 +72,7 @@ TABLE = {
     "link_whole": Constant(7.9, 0, "both are dense and balanced"),
     "link_unlike": Constant(0.063, 0, "for each nat by which their pixels' evidence differs"),
     "link_one_track": Constant(0.88, 0, "a track claims one of them"),
-    "link_same_track": Constant(1.05, 0, "it claims both; twice this if it has been seen alone"),
+    "link_same_track": Constant(2.1, 0, "it claims both; half of this until it has been seen alone"),
     "link_two_speeds": Constant(2.9, 0, "two tracks that were seen apart claim them, and move differently"),
     "link_one_polarity": Constant(1.3, 0, "the sensor gives one polarity, and so half of the edges"),
     "same_speed_px_s": Constant(46, None, "a smaller difference may be chance"),
@@ -81,7 +81,7 @@ TABLE = {
     "unseen_contrast": Constant(
         0.038, 0, "is granted where the sensor gives one polarity, and none can show"
     ),
-    "faint_tail": Constant(.16, 0, "of a box's mean profile: a fainter tail is a shadow or a trail"),
+    "faint_tail": Constant(0.16, 0, "of a box's mean profile: a fainter tail is a shadow or a trail"),
     # Tracks
     "agility_px_s": Constant(6.1, None, "the change of velocity in a second, of anything"),
     "agility_speeds": Constant(1.6, 0, "and in its speeds, if it flies"),

@@ -97,7 +97,7 @@ def _by_tracks(small: Any, large: Any, predicted: np.ndarray, c: Any) -> float:
     if min(small.claimant, large.claimant) < 0:
         return c.link_one_track
     if small.claimant == large.claimant:
-        return c.link_same_track * (1 + predicted[small.claimant].solitude)
+        return c.link_same_track * (1 + predicted[small.claimant].solitude) / 2
     a, b = predicted[small.claimant], predicted[large.claimant]
     difference = (a.vx - b.vx) ** 2 + (a.vy - b.vy) ** 2
     chance = 0.1 * (a.vx**2 + a.vy**2 + b.vx**2 + b.vy**2) + c.same_speed_px_s**2
