@@ -73,5 +73,5 @@ def _join(earlier: np.ndarray, later: np.ndarray, joined: np.ndarray) -> int:
             further = count_bits(fired_pixels(old.record) & ~fired_pixels(cell.record))
             cell.evidence += old.evidence * further / count_pixels(old.record)
             cell.record |= old.record & np.uint64(0xFFFFFFFF)
-        i, j, count = i + (first <= second), j + (second <= first), count + 1
+        i, j, count = i + int(first <= second), j + int(second <= first), count + 1
     return count

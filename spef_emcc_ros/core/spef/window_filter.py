@@ -15,7 +15,7 @@ from spef_emcc_ros.core.spef.paper_gate import RankGate
 from spef_emcc_ros.core.spef.view_extent import ViewExtent
 from spef_emcc_ros.core.spef.view_watch import ViewWatch
 from spef_emcc_ros.core.window import RawWindow, View, Window
-from spef_emcc_ros.core.windows.blocks import blocks_over
+from spef_emcc_ros.core.windows.blocks import Blocks, blocks_over
 from spef_emcc_ros.core.windows.cells import grid_over
 from spef_emcc_ros.core.windows.pixel_mask import PixelMask
 from spef_emcc_ros.core.windows.regions import natural_region_px
@@ -122,8 +122,8 @@ class WindowFilter:
 
     def _use_mask(self, params: SpefParams) -> None:
         self.mask = PixelMask(*self._size, params)
-        self._blocks = self._gate_blocks = blocks_over(self._grid, self._allowed_pixels())
-        self._extent = ViewExtent(self._grid)
+        self._blocks: Blocks = blocks_over(self._grid, self._allowed_pixels())
+        self._gate_blocks, self._extent = self._blocks, ViewExtent(self._grid)
 
     def _allowed_pixels(self) -> np.ndarray:
         return np.ones(self._size[::-1], bool) if self.mask.allowed is None else self.mask.allowed
