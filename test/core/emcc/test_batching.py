@@ -36,13 +36,15 @@ def test_joined_cells_are_those_of_the_joined_events(seed, cut):
 
 
 def test_between_two_groupings_the_boxes_move_on():
-    results = feed(Detector(*SIZE, SHORT), squares(STARTS, 0, 500_000))[100:]
+    results = feed(Detector(*SIZE, SHORT), squares(STARTS, 0, 480_000))[125:]
     for result in results:
         found = sorted((box.y // 100, box.x + box.w / 2) for box in result.boxes)
         expected = sorted((y // 100, x + SIDE / 2 + 300 * result.t_end_us / 1e6) for x, y in STARTS)
         np.testing.assert_allclose([x for _, x in found], [x for _, x in expected], atol=4)
     assert len({box.track_id for result in results for box in result.boxes}) == len(STARTS)
     is_predicted = "".join("p" if result.boxes[0].predicted else "." for result in results)
+    steps = np.diff([np.mean([box.x for box in result.boxes]) for result in results])
+    assert np.mean(steps[np.array(list(is_predicted[1:])) == "p"]) == pytest.approx(0.6, abs=0.15)
     assert "pp" in is_predicted
     assert "ppppp" not in is_predicted
 
