@@ -7,13 +7,14 @@ import math
 import numpy as np
 
 from spef_emcc_ros.core.events import Events
-from spef_emcc_ros.core.jit.compiling import inner, kernel
+from spef_emcc_ros.core.jit.compiling import index, inner, kernel
 from spef_emcc_ros.core.motion.images import blur_flat
 from spef_emcc_ros.core.windows.cells import Grid
 
 BLOCK = 4  # squares along the side of a block, on which motion is judged
 _SQUARES_ACROSS = 180
 _MAX_COUNT = 30  # counts are of 4 pixels
+_AMPLE_COUNT, _MOST_STRIDE = 6, 4  # events a square: of a denser exposure, a sample shows as much
 _LONE_RATIO, _LONE_NEIGHBOURS, _NEIGHBOUR_CAP = 2, 2, 4
 _FIRST_OFF, _FIRST_ON, _SECOND_OFF, _SECOND_ON = range(4)
 
@@ -21,8 +22,8 @@ _FIRST_OFF, _FIRST_ON, _SECOND_OFF, _SECOND_ON = range(4)
 class Counts:
     """Gives stacks of two images. Lone squares are left out: they stay put, as a followed object does."""
 
-    def __init__(self, raw: np.ndarray, grid: Grid) -> None:
-        self._raw, self._shape, self._scale = raw, (2, grid.rows, grid.columns), 4 / grid.side**2
+    def __init__(self, raw: np.ndarray, grid: Grid, stride: int) -> None:
+        self._raw, self._shape, self._scale = raw, (2, grid.rows, grid.columns), 4 * stride / grid.side**2
         crowding = _crowding(raw, self._scale)
         self._shares = _shares(
             raw, self._scale, crowding, blur_flat(crowding, grid.rows, grid.columns, 1 / 3)
@@ -54,21 +55,26 @@ class Exposure:
         )
         self.grid = Grid(side, columns, rows, columns * rows)
         self.in_view = width / (columns * side), height / (rows * side)  # the rest is padding
-        self._raw: np.ndarray | None = None
+        self.clear()
 
     def add(self, events: Events, middle_us: int) -> None:
         if self._raw is None:
             self._raw = np.zeros(4 * self.grid.size, np.uint16)
-        _count(events.x, events.y, events.t, events.p, middle_us, self.grid, self._raw)
+        sample = -self._seen % self._stride, self._stride
+        _count(events.x, events.y, events.t, events.p, middle_us, tuple(self.grid), sample, self._raw)
+        self._seen += len(events.t)
 
     def clear(self) -> None:
-        self._raw = None
+        self._raw: np.ndarray | None = None
+        self._seen, self._stride = 0, 1
 
     def take(self) -> Counts:
         """After at least one `add`."""
-        raw, self._raw = self._raw, None
-        assert raw is not None
-        return Counts(raw.reshape(4, -1), self.grid)
+        assert self._raw is not None
+        counts = Counts(self._raw.reshape(4, -1), self.grid, self._stride)
+        self._stride = min(max(self._seen // (_AMPLE_COUNT * self.grid.size), 1), _MOST_STRIDE)
+        self._raw, self._seen = None, 0
+        return counts
 
 
 @inner
@@ -118,10 +124,19 @@ def _sums(
 
 @kernel
 def _count(
-    x: np.ndarray, y: np.ndarray, t: np.ndarray, p: np.ndarray, middle_us: int, grid: Grid, counts: np.ndarray
+    x: np.ndarray,
+    y: np.ndarray,
+    t: np.ndarray,
+    p: np.ndarray,
+    middle_us: int,
+    plain_grid: tuple[int, ...],
+    sample: tuple[int, int],
+    counts: np.ndarray,
 ) -> None:
-    slots, inverse, half = np.empty(2048, np.uint32), np.float32(1 / grid.side), np.float32(0.5)
-    for first in range(0, len(x), len(slots)):
+    """`sample` is the first event to count, and the stride to the next."""
+    grid, (start, stride) = Grid(*plain_grid), sample
+    slots, inverse, half = np.empty(1024 * stride, np.uint32), np.float32(1 / grid.side), np.float32(0.5)
+    for first in range(start, len(x), len(slots)):
         stop = min(first + len(slots), len(x))
         xs, ys, ts, ps = x[first:stop], y[first:stop], t[first:stop], p[first:stop]
         for i in range(len(xs)):
@@ -129,5 +144,6 @@ def _count(
             column = np.int32((np.float32(np.int32(xs[i])) + half) * inverse)
             layer = 2 * (ts[i] >= middle_us) + (ps[i] != 0)
             slots[i] = np.int32(layer * grid.size) + np.int32(row * np.int32(grid.columns)) + column
-        for i in range(len(xs)):
-            counts[slots[i]] += counts[slots[i]] != 0xFFFF
+        for i in range(0, len(xs), stride):
+            slot = slots[index(i)]
+            counts[slot] += counts[slot] != 0xFFFF

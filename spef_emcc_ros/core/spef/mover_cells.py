@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from spef_emcc_ros.core.constants import CONSTANTS
-from spef_emcc_ros.core.flow import LEAST_MOVER_SCORE, Movers, block_before, mover_score
+from spef_emcc_ros.core.flow import LEAST_MOVER_SCORE, Movers, mover_score
 from spef_emcc_ros.core.jit.compiling import index, inner, kernel
 from spef_emcc_ros.core.windows.cells import BORDER, CELL, CELL_PX, Grid, count_pixels, set_cell
 
@@ -30,24 +30,30 @@ def _keep_movers(
     cells: np.ndarray,
 ) -> int:
     """The scores are up to a beat old, so a cell that fires far more than the scene can is a mover too."""
-    c, movers, origin, kept, pixels = constants[0], Movers(*plain_movers), (0.5 - BORDER) * CELL_PX, 0, 0
+    c, movers, kept, pixels = constants[0], Movers(*plain_movers), 0, 0
     for i in range(len(records)):
         pixels += count_pixels(records[i])
     to_cell = CELL_PX**2 * max(pixels / (movers.scene_events + 1), 1.0)  # the camera may have sped up
-    row, row_end, block_row, has_movers, to_block = -1, 0, 0, False, 1 / movers.block_px
+    row, row_end, block_row, block_columns = -1, 0, -1, np.empty(columns, np.uint32)
+    for column in range(columns):
+        block_columns[column] = _block_at(column, movers.block_px, movers.score.shape[1])
+    # For each block of a row: the pixels that make a cell a mover, and those that it needs to be looked at.
+    sudden, least = np.empty(movers.score.shape[1]), np.empty(movers.score.shape[1])
     for i in range(len(numbers)):
         if numbers[i] >= row_end:
             row = numbers[i] // columns
-            row_end, has_movers = (row + 1) * columns, _has_movers(movers, origin + CELL_PX * row)
-            block_row = min(int((origin + CELL_PX * row) * to_block), len(movers.score) - 1)
-        if not has_movers and count_pixels(records[i]) < c.sudden_pixels:
+            row_end = (row + 1) * columns
+            if block_row != _block_at(row, movers.block_px, len(movers.score)):
+                block_row = _block_at(row, movers.block_px, len(movers.score))
+                for block in range(len(sudden)):
+                    sudden[block] = to_cell * movers.ceiling[block_row, block] + c.sudden_pixels
+                    least[block] = 0 if _is_near_mover(movers.score, block_row, block) else sudden[block]
+        column, count = index(numbers[i] - row * columns), count_pixels(records[i])
+        if count < least[block_columns[column]]:  # nearly all leave here
             continue
-        x, score = origin + CELL_PX * (numbers[i] - row * columns), 0.0
-        if has_movers:
-            score = mover_score(movers, x, origin + CELL_PX * row)
-        ceiling = movers.ceiling[index(block_row), index(min(int(x * to_block), movers.score.shape[1] - 1))]
-        if count_pixels(records[i]) >= to_cell * ceiling + c.sudden_pixels:
-            score = max(score, _SUDDEN_SCORE)
+        score = mover_score(movers, _centre_px(column), _centre_px(row))
+        if count >= sudden[block_columns[column]]:
+            score = max(score, np.float32(_SUDDEN_SCORE))
         if score > 0:
             set_cell(cells[kept], numbers[i], columns, records[i], np.log1p(c.mover_ratio * score * score))
             kept += 1
@@ -55,10 +61,19 @@ def _keep_movers(
 
 
 @inner
-def _has_movers(movers: Movers, y: float) -> bool:
-    """Whether any block of the two rows around has."""
-    score = movers.score
-    top, has_any = block_before(y, movers.block_px, len(score))[0], False
-    for column in range(score.shape[1]):
-        has_any |= max(score[index(top), column], score[index(top + 1), column]) > LEAST_MOVER_SCORE
-    return has_any
+def _centre_px(cell: int) -> float:
+    return (cell + 0.5 - BORDER) * CELL_PX
+
+
+@inner
+def _block_at(cell: int, block_px: int, count: int) -> int:
+    return min(int(max(_centre_px(cell), 0.0) / block_px), count - 1)
+
+
+@inner
+def _is_near_mover(score: np.ndarray, row: int, column: int) -> bool:
+    """Whether a block or one of those around it is a mover's."""
+    left, right, most = index(max(column - 1, 0)), index(min(column + 1, score.shape[1] - 1)), np.float32(0)
+    for near in (index(max(row - 1, 0)), index(row), index(min(row + 1, len(score) - 1))):
+        most = max(most, score[near, left], score[near, index(column)], score[near, right])
+    return most > LEAST_MOVER_SCORE

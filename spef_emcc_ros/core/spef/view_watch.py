@@ -24,7 +24,7 @@ class ViewWatch:
 
     def __init__(self, blocks: Blocks, columns: int) -> None:
         self._columns = columns
-        self._blocks, self._sums = blocks, np.zeros((BLOCKS_ACROSS**2, 4))
+        self._blocks, self._sums = blocks, np.zeros((BLOCKS_ACROSS**2, 4), np.int64)
         self._unseen_s = self._age_s = self.share = 0.0
         self._beat, self._kept, self.busy_share = Beat(), np.zeros(BLOCKS_ACROSS**2, np.int64), 1.0
 

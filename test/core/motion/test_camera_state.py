@@ -33,7 +33,7 @@ def skips(counts, surely_stands=True):
 
 
 def test_a_camera_that_surely_stands_is_fitted_now_and_then_and_when_the_events_grow():
-    assert skips([100] * 13) == "..ssssssss..s"
+    assert [len(pause) for pause in skips([100] * 194).split("..")] == [0, 8, 16, 32, 64, 64]
     assert skips([100] * 4 + [200] * 4) == "..sss..s"
     assert skips([100] * 5, surely_stands=False) == "....."
 

@@ -38,3 +38,18 @@ def test_a_count_does_not_wrap():
     x, zeros, exposure = np.tile([50, 52], 2**16), np.zeros(2**17, int), Exposure(346, 260)
     exposure.add(Events(x, zeros + 50, zeros, zeros), 1)
     assert exposure.take().first_half()[0, 25, 25:27].min() > 5
+
+
+def test_after_a_dense_exposure_a_sample_stands_for_all_events_whatever_the_packets():
+    x, y, t, p = np.random.default_rng(0).integers(0, (128, 128, 33_333, 2), (90_000, 4)).T
+    events, samples = Events(x, y, np.sort(t), p), []
+    for cut in (0, 1001):
+        exposure = Exposure(128, 128)
+        exposure.add(events, 16_666)
+        whole = exposure.take().by_polarity()
+        exposure.add(events[:cut], 16_666)
+        exposure.add(events[cut:], 16_666)
+        samples.append(exposure.take().by_polarity())
+    assert np.array_equal(*samples)
+    assert np.allclose(samples[0], 3 * plain_counts(events[::3], 16_666, exposure.grid).sum(0), atol=0.1)
+    assert samples[0].mean() == pytest.approx(whole.mean(), rel=0.01)
