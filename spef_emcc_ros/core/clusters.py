@@ -14,6 +14,7 @@ from spef_emcc_ros.core.jit.records import floats, record_type
 EDGES = ("left", "top", "right", "bottom")
 _MAX_ODDS = 1e12
 _MAX_ASPECT, _LEAST_FILL = 4.0, 0.03
+_BORDER_SHARE = 0.05  # of its length: a box this near runs off the view, but for its trimmed tail
 
 
 # A cell with the pixels that fired there lately. Arrays of them are in the grid's order.
@@ -71,6 +72,13 @@ def length_of(box: Any) -> float:
 @inner
 def area_of(box: Any) -> float:
     return (box.right - box.left) * (box.bottom - box.top)
+
+
+@inner
+def cut_edges(box: Any, view: tuple[int, ...]) -> tuple[bool, bool, bool, bool]:
+    """For each of its `EDGES`, whether it lies at that of the view, and so is not the object's own."""
+    (left, top, right, bottom), near = view, _BORDER_SHARE * length_of(box) + 2
+    return box.left - left < near, box.top - top < near, right - box.right < near, bottom - box.bottom < near
 
 
 @inner

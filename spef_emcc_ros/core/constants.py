@@ -61,25 +61,24 @@ TABLE = {
     "life_fill": Constant(1.3, 100, "of its width squared: a dense one's go once as many new ones have come"),
     "smear": Constant(2, 0, "times its pixels' mean age, an object's trailing edge lags"),
     # Terms of the log of the reach, in pixels
-    "link_base": Constant(0.45, None, "for two specks"),
+    "link_base": Constant(0.3, None, "for two specks"),
     "link_small_length": Constant(0.26, None, "power of the smaller part's length"),
     "link_large_length": Constant(0.84, None, "power of the larger one's"),
     "link_pixels": Constant(0.29, None, "power of their pixels: with the lengths, about the mean free path"),
     "link_nested": Constant(2.6, 0, "one box lies inside the other"),
     "link_aligned": Constant(1, 0, "power of the share of the joint box that theirs fill"),
     "link_upright": Constant(0.4, 0, "an object's parts lie above each other, and objects beside each other"),
-    "link_one_sided": Constant(1.6, 0, "a part with one polarity is not a whole object"),
+    "link_one_sided": Constant(1.8, 0, "a part with one polarity is not a whole object"),
     "link_whole": Constant(7.9, 0, "both are dense and balanced"),
-    "link_unlike": Constant(0.063, 0, "for each nat by which their pixels' evidence differs"),
     "link_one_track": Constant(0.88, 0, "a track claims one of them"),
     "link_same_track": Constant(2.1, 0, "it claims both; half of this until it has been seen alone"),
     "link_two_speeds": Constant(2.9, 0, "two tracks that were seen apart claim them, and move differently"),
-    "link_one_polarity": Constant(1.3, 0, "the sensor gives one polarity, and so half of the edges"),
+    "link_one_polarity": Constant(0.95, 0, "the sensor gives one polarity, and so half of the edges"),
     "same_speed_px_s": Constant(46, None, "a smaller difference may be chance"),
     "solitude_s": Constant(0.35, None, "alone for so long, a track is an object of its own"),
     "claim_margin_px": Constant(1.1, None, "around a predicted box"),
     "unseen_contrast": Constant(
-        0.038, 0, "is granted where the sensor gives one polarity, and none can show"
+        0.055, 0, "is granted where the sensor gives one polarity, and none can show"
     ),
     "faint_tail": Constant(0.16, 0, "of a box's mean profile: a fainter tail is a shadow or a trail"),
     # Tracks
@@ -100,10 +99,10 @@ TABLE = {
     "trust_memory_s": Constant(1, None, "trust is the mean of the protection over this long"),
     "trust_evidence": Constant(300, 0, "with so many nats, a track that is not published earns half"),
     "evidence_memory_s": Constant(0.07, None, "time constant of the sum"),
-    "least_signs": Constant(0.008, 0, "of a cluster that shows nothing yet, against the contrast"),
+    "scrap_share": Constant(0.17, 0, "with so few of its track's usual pixels, a cluster counts half"),
     "compact_weight": Constant(2.4, 0, "against the contrast"),
     "haste_weight": Constant(6, 0, "likewise, for the square of the box's fill"),
-    "one_sided_doubt": Constant(1.6, 0, "nats off the signs, for having one polarity"),
+    "one_sided_doubt": Constant(3.5, 0, "nats off all signs, for having one polarity"),
     "travel_weight": Constant(0.1, 0, "likewise, for each unit"),
     "travel_memory_s": Constant(0.5, 1000, "so that a chance step does not count for ever"),
     "travel_unit_px": Constant(0.8, None, "the unit of travel is this"),
@@ -112,7 +111,6 @@ TABLE = {
     "consistency_weight": Constant(2.6, 0, "nats for an overlap of 1"),
     "density_weight": Constant(0.88, 0, "power of the density over the noise"),
     "clutter_weight": Constant(50, 0, "of the clutter around, against a cluster's own density"),
-    "false_alarm_weight": Constant(6.3, 0, "of the evidence that vanishes around, against a cluster's own"),
     "mover_signs": Constant(0.046, None, "in place of the signs, while the camera moves"),
     "mover_caution": Constant(
         24, 1, "times the evidence is needed then: a hot spot too moves against the scene"
@@ -122,6 +120,8 @@ TABLE = {
     "clutter_memory_s": Constant(4.6, None, "its time constant"),
     "clutter_first_memory_s": Constant(1.7, None, "the same at the start"),
     "clutter_blocks": Constant(10, 0, "if only so many stir in all the view, it learns half as fast"),
+    "lull_s": Constant(0.3, None, "clutter that has died down for so long hides little"),
+    "lull_level": Constant(10, 1e9, "a neighbourhood needs so much of it to show a lull, summed over blocks"),
     "clutter_margin": Constant(1.6, 0, "times its level, a cell is still clutter"),
     "clutter_deviations": Constant(1.3, 0, "above the mean, lies that level"),
     "clutter_forgetting": Constant(1.1, 0, "under a protecting track, relative to learning"),
@@ -130,7 +130,6 @@ TABLE = {
     "protection_pixels": Constant(26, 0, "with so few, it counts half: a twig that sways has contrast too"),
     "lasting_weight": Constant(0.062, 0, "of the squared travel, against that contrast"),
     "hover_weight": Constant(2.3, 0, "of a rotor's signs, likewise"),
-    "one_sided_learning": Constant(4.7, 0, "nats off them all, for having one polarity"),
     "border_protection": Constant(0.12, 1, "times the contrast, at the image's border"),
 }
 

@@ -209,3 +209,11 @@ def test_a_value_that_no_longer_acts_gives_one_warning(monkeypatch):
     with pytest.warns(UserWarning, match="no longer acts") as caught:
         DEFAULT.updated({"spef.region_px": 8}).updated({"spef.region_px": 3, "spef.surroundings": False})
     assert [str(warning.message).split()[0] for warning in caught] == ["spef.region_px", "spef.surroundings"]
+
+
+def test_clutter_that_has_died_down_hides_no_speck():
+    rng, speck = np.random.default_rng(0), all_events(SPECK)[::2]
+    gust = tree(rng, (20, 30, 180, 110))
+    events = Events.concatenate([gust[gust.t < 800_000], speck[speck.t > 1_200_000]])
+    late = [r for r in detections(InMemory(SIZE, events), DEFAULT) if 1.5e6 < r.t_end_us <= DURATION_US]
+    assert np.mean([len(result.boxes) == 1 for result in late]) >= 0.85

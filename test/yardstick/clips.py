@@ -1,6 +1,7 @@
 """What the constants are fitted on: clips of the scenes, filtered once.
 
-EV-UAV's `val`, half of the effects and `reaction.py` take no part. They do show where a search overshoots.
+EV-UAV's `val`, half of the effects, the random variations and `reaction.py` take no part.
+They show where a search overshoots.
 """
 
 from collections.abc import Iterable
@@ -9,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from scenarios import InMemory, all_events
 
-from spef_emcc_ros import Events, Window, open_recording
+from spef_emcc_ros import Window, open_recording
 from spef_emcc_ros.core.detector import BoxFinder
 from yardstick.motion_clips import Replay, state_clip
-from yardstick.protocol import FIRST_WINDOW, WINDOW_US, Truth, figures, found_in, truth_of
+from yardstick.protocol import WINDOW_US, Truth, figures, found_in, truth_of
 from yardstick.scenes import DATA, MADE, drone_truth, open_scene, scenes_of
 from yardstick.sets import half_masked
 from yardstick.simulated_clips import THROW_SIZE, before_a_moving_camera, before_a_still_camera, throw
-from yardstick.variations import backwards, in_noise, on_its_side, thinned, unchanged
+from yardstick.variations import backwards, excerpt, in_noise, on_its_side, one_polarity, thinned, unchanged
 
 WEIGHTS = {
     "real": 1.2,
@@ -125,7 +126,7 @@ def fitting_clips(params, kinds):
             *(clip(scene, start=0.6, length=70, vary=on_its_side) for scene in long),
         ],
         "varied": lambda: [
-            clip(scene, vary=vary) for scene in real for vary in (backwards, in_noise, thinned)
+            clip(scene, vary=vary) for scene in real for vary in (backwards, in_noise, thinned, one_polarity)
         ],
         "still": lambda: list(map(clip, scenes_of("still"))),
         "drones": lambda: list(map(drones, sorted(DATA.glob("evuav/train/*.npz"))[::2])),
@@ -179,17 +180,9 @@ def _truth_from(labels, recording, loose):
 
 
 def _cut(name, recording, truth, min_iou, params, start=0.0, length=10_000, window_us=WINDOW_US):
-    """`start` is a share of the true boxes, and `length` is in windows."""
-    wanted = truth.wanted[:, 0]
-    first = int(np.quantile(wanted, start) if start and len(wanted) else start * truth.last_window)
-    last, boxes = min(truth.last_window - first, length), truth.boxes - np.eye(8)[0] * first
-    boxes = boxes[(boxes[:, 0] >= FIRST_WINDOW) & (boxes[:, 0] <= last)]
-    events = recording.events[
-        slice(*np.searchsorted(recording.events.t, np.array([first, first + last + 1]) * WINDOW_US))
-    ]
+    recording, truth = excerpt(recording, truth, start, length)
     size = recording.width, recording.height
-    cut = InMemory(size, Events(events.x, events.y, events.t - first * WINDOW_US, events.p))
-    return Clip(f"{name}@{first}", size, _filtered(cut, params, window_us), Truth(boxes, last), min_iou)
+    return Clip(name, size, _filtered(recording, params, window_us), truth, min_iou)
 
 
 def _filtered(recording, params, window_us):

@@ -83,6 +83,8 @@ def state_clip(name, recording, params, moves):
     measured = {}
     with (
         mock.patch.object(ego_motion, "scene_evidence", weigh),
+        # Other constants may not be so sure that it stands.
+        mock.patch.object(CameraState, "surely_stands", False),
         mock.patch.object(ego_motion.EgoMotion, "_develop", develop),
         mock.patch.object(CameraState, "update", lambda *own: (speeds.append(own[2]), update(*own))),
     ):

@@ -12,9 +12,10 @@ from spef_emcc_ros.evaluation.scoring import Score, score
 from spef_emcc_ros.recordings.processing import detections
 from yardstick.protocol import figures, found_in, truth_of
 from yardstick.scenes import DATA, MADE, SOURCE, UNDER_EFFECTS, open_scene, scenes_of, script
-from yardstick.variations import backwards, in_noise, thinned, unchanged
+from yardstick.variations import at_random, backwards, in_noise, one_polarity, thinned, unchanged
 
 _SHORT = {"spef.window_us": 5000}
+_VARIATIONS = 5  # of each scene
 _MOUNTINGS = {"rolling_camera": {"motion.imu_to_camera": [0, 1, 0, 0]}}
 
 
@@ -98,6 +99,13 @@ def all_sets():
             for scene in scenes
         }
 
+    def varied_at_random(scenes):
+        return {
+            f"{name}, {seed}": job
+            for seed in range(_VARIATIONS)
+            for name, job in jobs(scenes, 0.5, vary=functools.partial(at_random, seed=seed)).items()
+        }
+
     real_moving = scenes_of("real_moving")
     with_gyroscope = [scene for scene in real_moving if (scene / "gyro.csv").exists()]
     empty = [scene for scene in real_moving if not len(truth_of(scene).wanted)]
@@ -119,6 +127,8 @@ def all_sets():
         "real_still, in noise": jobs(scenes_of("real_still"), 0.5, vary=in_noise),
         "real_still, thinned": jobs(scenes_of("real_still"), 0.5, vary=thinned),
         "real_still, backwards": jobs(scenes_of("real_still"), 0.5, vary=backwards),
+        "real_still, ON only": jobs(scenes_of("real_still"), 0.5, vary=one_polarity),
+        "real_still, at random": varied_at_random(scenes_of("real_still")),
         "real_moving, backwards": jobs(real_moving, 0.3, vary=backwards),
         "still, backwards": jobs(scenes_of("still"), 0.5, vary=backwards),
         "moving, backwards": jobs(scenes_of("moving"), 0.3, vary=backwards),

@@ -1,10 +1,14 @@
 """More scenes from the few that we have. Each variation takes and gives a recording and its truth."""
 
+import math
+
 import numpy as np
 from scenarios import InMemory
 
 from spef_emcc_ros import Events
 from yardstick.protocol import FIRST_WINDOW, WINDOW_US, Truth
+
+_SHORT_SCENE, _EXCERPT = 60, 100  # windows
 
 
 def unchanged(recording, truth):
@@ -36,10 +40,45 @@ def in_noise(recording, truth, hz=0.5):
     return _with(recording, Events.concatenate([recording.events, noise])), truth
 
 
-def thinned(recording, truth):
-    """Half of the events, as with higher thresholds."""
-    is_kept = np.random.default_rng(0).random(len(recording.events)) < 0.5
+def thinned(recording, truth, share=0.5):
+    """A share of the events, as with higher thresholds."""
+    is_kept = np.random.default_rng(0).random(len(recording.events)) < share
     return _with(recording, recording.events[is_kept]), truth
+
+
+def one_polarity(recording, truth):
+    return _with(recording, recording.events[recording.events.p == 1]), truth
+
+
+def scaled(recording, truth, factor):
+    """The same events on a sensor with `factor` times the pixels along each side."""
+    events, rng, boxes = recording.events, np.random.default_rng(0), truth.boxes.copy()
+    x, y = (((own + rng.random(len(own))) * factor).astype(int) for own in (events.x, events.y))
+    boxes[:, 1:5] *= factor
+    size = math.ceil(recording.width * factor), math.ceil(recording.height * factor)
+    return InMemory(size, Events(x, y, events.t, events.p)), truth._replace(boxes=boxes)
+
+
+def excerpt(recording, truth, start, length):
+    """`start` is a share of the true boxes, and `length` is in windows."""
+    wanted = truth.wanted[:, 0]
+    first = int(np.quantile(wanted, start) if start and len(wanted) else start * truth.last_window)
+    last, boxes = min(truth.last_window - first, length), truth.boxes - np.eye(8)[0] * first
+    boxes, span = boxes[(boxes[:, 0] >= FIRST_WINDOW) & (boxes[:, 0] <= last)], [first, first + last + 1]
+    events = recording.events[slice(*np.searchsorted(recording.events.t, np.multiply(span, WINDOW_US)))]
+    events = Events(events.x, events.y, events.t - first * WINDOW_US, events.p)
+    return _with(recording, events), Truth(boxes, last)
+
+
+def at_random(recording, truth, seed):
+    """An excerpt, perhaps backwards, at another scale, with fewer events and in more noise."""
+    rng = np.random.default_rng([seed, len(recording.events)])
+    scene = backwards(recording, truth) if rng.random() < 0.5 else (recording, truth)
+    if scene[1].last_window > _SHORT_SCENE:
+        scene = excerpt(*scene, rng.uniform(0, 0.6), _EXCERPT)
+    factor = np.exp(rng.uniform(-0.3, 0.5))
+    scene = scaled(*thinned(*scene, rng.uniform(0.4, 1) * min(factor**2, 1)), factor)
+    return in_noise(*scene, rng.uniform(0, 0.8) ** 2)
 
 
 def _with(recording, events):

@@ -70,7 +70,6 @@ def _by_shape(small: Any, large: Any, c: Any) -> float:
         + c.link_aligned
         * math.log((area_of(small) + area_of(large) + padding) / (_joint_area(small, large) + padding))
         + c.link_one_sided * (_one_sidedness(small) + _one_sidedness(large))
-        - c.link_unlike * abs(small.evidence / small.pixels - large.evidence / large.pixels)
         - c.link_whole * min(_wholeness(small), _wholeness(large))
     )
 

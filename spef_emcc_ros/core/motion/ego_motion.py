@@ -182,8 +182,10 @@ class EgoMotion:
 
 
 def _frame_and_patch_counts(counts: np.ndarray) -> tuple[Frame, np.ndarray]:
+    """A sensor that gives one polarity shows half of the edges, so its events count twice."""
     off, on = halve(counts, 3)
-    return frame_of(counts), off + on
+    bias = (on.sum() - off.sum()) / (on.sum() + off.sum() + 1)
+    return frame_of(counts), (off + on) * (1 + bias**4)
 
 
 def _to_image(padded_width: int, padded_height: int, width: int, height: int) -> np.ndarray:

@@ -13,6 +13,7 @@ import numpy as np
 
 from spef_emcc_ros.core.constants import CONSTANTS
 from spef_emcc_ros.core.jit.compiling import index, inner, kernel
+from spef_emcc_ros.core.tracking.lulls import activity_of, new_regions
 from spef_emcc_ros.core.tracking.track import PROTECTING_S
 from spef_emcc_ros.core.windows.beat import Beat
 from spef_emcc_ros.core.windows.cells import BORDER, CELL_PX, Grid, count_pixels
@@ -28,6 +29,7 @@ class ClutterMap:
     def __init__(self, grid: Grid) -> None:
         shape = [length // _BLOCK_CELLS + 1 + 2 * _RIM for length in (grid.rows, grid.columns)]
         self._layers = np.zeros((5, *shape), np.float32)
+        self._recent = new_regions(*shape)
         self._beat, self._age_s = Beat(), 0.0
         self._due: tuple[np.ndarray, float] | None = None
 
@@ -45,7 +47,7 @@ class ClutterMap:
         """The upkeep at the end of a beat, for which no box should wait."""
         if self._due is not None:
             (tracks, seconds), self._due = self._due, None
-            _learn(self._layers, tracks, seconds, self._age_s, CONSTANTS)
+            _learn(self._layers, self._recent, tracks, seconds, self._age_s, CONSTANTS)
             self._age_s += seconds
 
 
@@ -64,7 +66,12 @@ def _weigh(cells: np.ndarray, layers: np.ndarray) -> None:
 
 @kernel
 def _learn(
-    layers: np.ndarray, tracks: np.ndarray, seconds: float, age_s: float, constants: np.ndarray
+    layers: np.ndarray,
+    recent: np.ndarray,
+    tracks: np.ndarray,
+    seconds: float,
+    age_s: float,
+    constants: np.ndarray,
 ) -> None:
     """Under a protecting track, a place is forgotten instead: a slow object wins back what it lost."""
     c, (_, rows, columns) = constants[0], layers.shape
@@ -83,6 +90,7 @@ def _learn(
                     forgetting[row, column] = max(forgetting[row, column], rate)
     gain = np.float32(min(seconds / min(c.clutter_memory_s, age_s + c.clutter_first_memory_s), 1.0))
     learning = np.float32(gain * _chance_of_clutter(layers[_PEAK], protection, c))
+    activity = activity_of(layers[_PEAK], layers[_MEAN], protection, recent, seconds, c)
     margin, deviations = np.float32(c.clutter_margin), np.float32(c.clutter_deviations)
     for row in range(rows):
         for column in range(columns):
@@ -101,7 +109,7 @@ def _learn(
                 0,
             )
             deviation = np.sqrt(max(squares - mean * mean, np.float32(0)))
-            layers[_LEVEL, row, column] = margin * (mean + deviations * deviation)
+            layers[_LEVEL, row, column] = activity[row, column] * margin * (mean + deviations * deviation)
     means = layers[_MEAN]
     for row in range(_RIM, rows - _RIM):
         for column in range(_RIM, columns - _RIM):
@@ -112,7 +120,7 @@ def _learn(
                     + means[near, index(column)]
                     + means[near, index(column + _RIM)]
                 )
-            layers[_AROUND, index(row), index(column)] = total / np.float32(9)
+            layers[_AROUND, index(row), index(column)] = activity[row, column] * total / np.float32(9)
 
 
 @inner

@@ -71,30 +71,16 @@ def gather_signs(track: Any, cluster: Any, seconds: float, c: Any) -> None:
     track.silent_s = 0.0 if cluster.new_evidence else track.silent_s + elapsed
     track.pixels += gain * (cluster.pixels - track.pixels)
     track.evidence = track.evidence * math.exp(-elapsed / c.evidence_memory_s) + cluster.new_evidence
-    track.last_evidence = cluster.evidence
 
 
 @inner
-def judge(
-    track: Any,
-    cluster: Any,
-    false_alarms: float,
-    is_at_border: bool,
-    standards: Standards,
-    c: Any,
-) -> None:
-    """Set the odds of a corrected track, its doubt, and how far it is protected from the clutter map.
-
-    `false_alarms` is the evidence of the tracks that vanish around there in a beat.
-    """
+def judge(track: Any, cluster: Any, is_at_border: bool, standards: Standards, c: Any) -> None:
+    """Set the odds of a corrected track, its doubt, and how far it is protected from the clutter map."""
     units, solidity = _travel_units(track, standards.min_hits, c), solidity_of(cluster)
     travel = 2 * units * track.consistency * standards.travel_weight
     signs = _signs(track, cluster, travel, standards.camera_moves > 0, c) * solidity
-    caution = c.mover_caution if standards.camera_moves else 1.0
-    presence = track.evidence / (track.evidence + standards.half_score_evidence * caution)
-    clutter = (1 + c.clutter_weight * cluster.clutter) * math.sqrt(
-        1 + c.false_alarm_weight * false_alarms / cluster.evidence
-    )
+    presence = _presence(track, cluster, standards, c)
+    clutter = 1 + c.clutter_weight * cluster.clutter
     doubt = clutter**2
     liveliness = c.consistency_weight * track.consistency + c.density_weight * (
         cluster.evidence / cluster.pixels - _USUAL_EVIDENCE
@@ -114,6 +100,15 @@ def judge(
 
 
 @inner
+def _presence(track: Any, cluster: Any, standards: Standards, c: Any) -> float:
+    """From 0 to 1: whether something is there now. Neither a hot pixel nor an object's wake is much."""
+    # A pixel counts once a beat, however many windows it fires in.
+    evidence = min(track.evidence, cluster.evidence * (1 + c.evidence_memory_s / BEAT_S))
+    needed = standards.half_score_evidence * (c.mover_caution if standards.camera_moves else 1.0)
+    return evidence / (evidence + needed) / (1 + (c.scrap_share * track.pixels / cluster.pixels) ** 2)
+
+
+@inner
 def _travel_units(track: Any, min_hits: float, c: Any) -> float:
     """An object that has come further than its own length keeps credit for that while it hovers."""
     way = max(math.hypot(track.travel_x, track.travel_y) - _ROUNDING_PX, 0.0)
@@ -129,11 +124,7 @@ def _signs(track: Any, cluster: Any, travel: float, camera_moves: bool, c: Any) 
         signs = c.mover_signs + c.mover_travel_weight * travel + haste
     else:
         signs = (
-            c.least_signs
-            + track.contrast
-            + c.travel_weight * travel
-            + c.compact_weight * _compactness(cluster) ** 2
-            + haste
+            track.contrast + c.travel_weight * travel + c.compact_weight * _compactness(cluster) ** 2 + haste
         ) * math.exp(-c.one_sided_doubt * track.one_sided)
     return signs * (1 + c.trust_weight * track.trust**2)
 
@@ -150,7 +141,7 @@ def _sure_signs(track: Any, cluster: Any, travel: float, is_at_border: bool, c: 
         contrast * track.pixels / (track.pixels + c.protection_pixels)
         + c.lasting_weight * travel**2
         + c.hover_weight * _compactness(cluster) * cluster.both_ways**4
-    ) * math.exp(-c.one_sided_learning * track.one_sided)
+    ) * math.exp(-c.one_sided_doubt * track.one_sided)
 
 
 @inner

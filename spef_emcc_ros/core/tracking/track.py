@@ -25,9 +25,7 @@ TRACK = record_type(
         *floats("travel_x", "travel_y"),  # a fading sum
         *floats("longest", "age_s", "missed_s", "alone_s", "silent_s"),
         # For `confirmation`:
-        *floats(
-            "evidence", "last_evidence", "pixels", "contrast", "one_sided", "flicker", "consistency", "haste"
-        ),
+        *floats("evidence", "pixels", "contrast", "one_sided", "flicker", "consistency", "haste"),
         *floats("odds", "protection", "trust"),
         *((name, np.int64) for name in ("hits", "is_shared", "has_arrived", "doubt")),
         ("id", np.int64),  # 0 until it is confirmed
@@ -94,9 +92,11 @@ def begin(track: Any, cluster: Any, c: Any) -> None:
 
 
 @inner
-def correct(track: Any, cluster: Any, seconds: float, width: int, height: int, c: Any) -> None:
-    """Bring the track to a cluster of a window `seconds` long."""
-    x, y, missed_s = track.x, track.y, track.missed_s
+def correct(
+    track: Any, cluster: Any, cuts: tuple[bool, ...], seconds: float, size: tuple[int, int], c: Any
+) -> None:
+    """Bring the track to a cluster of a window `seconds` long, whose `cut_edges` are `cuts`."""
+    x, y, missed_s, (width, height) = track.x, track.y, track.missed_s, size
     # Older pixels trail behind. A long window's box is all that was swept, and a short one's is that of now.
     lag_s = c.smear * cluster.age_s + seconds * max(1 - seconds / BEAT_S, 0.0)
     cluster.left, cluster.right = _without_smear(
@@ -114,6 +114,11 @@ def correct(track: Any, cluster: Any, seconds: float, width: int, height: int, c
     noise = (_SHARED_NOISE if cluster.is_shared else 1.0) * (1 + 2 * cluster.age_s / seconds)
     x_noise = _edge_variance(track.right - track.left, cluster.right - cluster.left, c)
     y_noise = _edge_variance(track.bottom - track.top, cluster.bottom - cluster.top, c)
+    # Where the view's border cuts an object, only its other edge tells how it moves.
+    wider = cluster.right - cluster.left - (track.seen_right - track.seen_left)
+    taller = cluster.bottom - cluster.top - (track.seen_bottom - track.seen_top)
+    x.value += (int(cuts[2]) - int(cuts[0])) * wider / 2
+    y.value += (int(cuts[3]) - int(cuts[1])) * taller / 2
     kalman.observe(x, (cluster.left + cluster.right) / 2, noise * x_noise)
     kalman.observe(y, (cluster.top + cluster.bottom) / 2, noise * y_noise)
     log_size = math.log(area_of(cluster)) / 2

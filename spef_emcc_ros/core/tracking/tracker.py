@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from spef_emcc_ros.core.boxes import Box, Candidate
-from spef_emcc_ros.core.clusters import PREDICTED, length_of, odds_of
+from spef_emcc_ros.core.clusters import PREDICTED, cut_edges, odds_of
 from spef_emcc_ros.core.constants import CONSTANTS
 from spef_emcc_ros.core.flow import FLOW_TERMS
 from spef_emcc_ros.core.jit.compiling import inner, kernel
@@ -18,17 +18,10 @@ from spef_emcc_ros.core.jit.scratch import Scratch
 from spef_emcc_ros.core.params import Params
 from spef_emcc_ros.core.tracking.assignment import assign
 from spef_emcc_ros.core.tracking.confirmation import DOUBTS, Standards, gather_signs, judge
-from spef_emcc_ros.core.tracking.false_alarms import (
-    fade_false_alarms,
-    false_alarms_at,
-    new_false_alarms,
-    note_vanished,
-)
 from spef_emcc_ros.core.tracking.track import TRACK, begin, correct, is_approaching, pixel_lifetime, predict
 from spef_emcc_ros.core.window import Rectangle
 
 _CLAIMING_S = 0.15  # after a track's last hit
-_BORDER_SHARE = 0.05  # of its length: a box this near runs off the image, but for its trimmed tail
 _NO_FLOW = np.zeros(FLOW_TERMS)
 _BOX = record_type(  # the fields of `Box`
     [
@@ -54,7 +47,7 @@ class Tracker:
 
     def forget(self) -> None:
         """End all tracks. Their ids are never used again."""
-        self.tracks, self._false_alarms = np.zeros(0, TRACK), new_false_alarms(*self._size)
+        self.tracks = np.zeros(0, TRACK)
 
     def reconfigure(self, params: Params) -> None:
         self._params, emcc = params.tracker, params.emcc
@@ -87,9 +80,7 @@ class Tracker:
             self._last_id,
         )
         standards = *self._standards, self._camera_moves
-        count, self._last_id = _update(
-            self.tracks, clusters, assigned, self._false_alarms, step, standards, CONSTANTS, tracks
-        )
+        count, self._last_id = _update(self.tracks, clusters, assigned, step, standards, CONSTANTS, tracks)
         self.tracks = tracks[:count]
         return self.coast(0.0)
 
@@ -135,16 +126,14 @@ def _update(
     old: np.ndarray,
     clusters: np.ndarray,
     assigned: np.ndarray,
-    false_alarms: np.ndarray,
     step: tuple[tuple[int, int], tuple[int, ...], float, float, int],
     plain_standards: tuple[float, ...],
     constants: np.ndarray,
     tracks: np.ndarray,
 ) -> tuple[int, int]:
     """Returns how many of `tracks` it has filled, and the last id."""
-    (width, height), (left, top, right, bottom), seconds, memory_s, last_id = step
+    size, view, seconds, memory_s, last_id = step
     standards, c = Standards(*plain_standards), constants[0]
-    fade_false_alarms(false_alarms, seconds)
     blank, is_taken, count = np.zeros(1, TRACK), np.zeros(len(clusters), np.int64), 0
     for i in range(len(old) + len(clusters)):
         j = assigned[i] if i < len(old) else i - len(old)
@@ -153,22 +142,17 @@ def _update(
         tracks[count] = old[i] if i < len(old) else blank[0]
         track = tracks[count]
         if j < 0:
-            if track.missed_s <= seconds:
-                note_vanished(false_alarms, track, seconds)
             is_known = track.id > 0 and track.age_s - track.missed_s > c.tentative_s
             count += track.missed_s <= (memory_s if is_known else min(memory_s, c.tentative_s))
             continue
         cluster, is_taken[j], count = clusters[j], 1, count + 1
+        cuts = cut_edges(cluster, view)
         gather_signs(track, cluster, seconds, c)
         if track.hits:
-            correct(track, cluster, seconds, width, height, c)
+            correct(track, cluster, cuts, seconds, size, c)
         else:
             begin(track, cluster, c)
-        is_at_border = (
-            min(cluster.left - left, cluster.top - top, right - cluster.right, bottom - cluster.bottom)
-            < _BORDER_SHARE * length_of(cluster) + 2
-        )
-        judge(track, cluster, false_alarms_at(false_alarms, track), is_at_border, standards, c)
+        judge(track, cluster, cuts != (False, False, False, False), standards, c)
         cluster.lifetime_s = pixel_lifetime(track, cluster, seconds, c)
         if not track.doubt and not track.id:
             track.id = last_id = last_id + 1

@@ -73,3 +73,24 @@ def test_only_a_box_that_grows_has_a_time_to_contact():
     for others in (sides[::-1], [50] * 30):
         found = track([[Box(320 - side // 2, 240 - side // 2, side, side, STRONG)] for side in others])
         assert {box.time_to_contact_s for boxes in found for box in boxes} == {np.inf}
+
+
+@pytest.mark.parametrize("is_mirrored", [False, True])
+def test_an_object_that_leaves_the_view_keeps_its_velocity(is_mirrored):
+    spans = [(max(120 - 4 * k, 0), 240 - 4 * k) for k in range(52)]
+    spans = [(640 - right, 640 - left) for left, right in spans] if is_mirrored else spans
+    [box] = track([[Box(left, 100, right - left, 60, STRONG)] for left, right in spans])[-1]
+    assert box.vx == pytest.approx(120 if is_mirrored else -120, rel=0.1)
+    assert (box.x, box.x + box.w) == pytest.approx(spans[-1], abs=3)
+
+
+def test_a_scrap_in_an_objects_place_is_not_the_object():
+    tracker = Tracker(640, 480, load_preset("default"))
+    for k, pixels in enumerate([3000] * 5 + [10]):
+        clusters = clusters_of([Box(100 + 5 * k, 100, 60, 60, STRONG)], 40)
+        if pixels == 10:
+            clusters["left"], clusters["top"] = clusters["right"] - 15, clusters["bottom"] - 15
+        clusters["pixels"], clusters["claimant"] = pixels, -(k == 0)
+        clusters["evidence"] = clusters["new_evidence"] = 2 * pixels
+        tracker.predict(1 / 30)
+        assert len(tracker.update(clusters)) == (pixels > 10)
