@@ -55,7 +55,8 @@ class Exposure:
         )
         self.grid = Grid(side, columns, rows, columns * rows)
         self.in_view = width / (columns * side), height / (rows * side)  # the rest is padding
-        self.clear()
+        self._raw: np.ndarray | None = None
+        self._seen, self._stride = 0, 1  # the events so far, and for how many of them one is counted
 
     def add(self, events: Events, middle_us: int) -> None:
         if self._raw is None:
@@ -65,8 +66,7 @@ class Exposure:
         self._seen += len(events.t)
 
     def clear(self) -> None:
-        self._raw: np.ndarray | None = None
-        self._seen, self._stride = 0, 1
+        self._raw, self._seen, self._stride = None, 0, 1
 
     def take(self) -> Counts:
         """After at least one `add`."""

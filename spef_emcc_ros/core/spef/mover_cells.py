@@ -45,14 +45,15 @@ def _keep_movers(
             row_end = (row + 1) * columns
             if block_row != _block_at(row, movers.block_px, len(movers.score)):
                 block_row = _block_at(row, movers.block_px, len(movers.score))
-                for block in range(len(sudden)):
-                    sudden[block] = to_cell * movers.ceiling[block_row, block] + c.sudden_pixels
-                    least[block] = 0 if _is_near_mover(movers.score, block_row, block) else sudden[block]
-        column, count = index(numbers[i] - row * columns), count_pixels(records[i])
-        if count < least[block_columns[column]]:  # nearly all leave here
+                for k in range(len(sudden)):
+                    sudden[k] = to_cell * movers.ceiling[block_row, k] + c.sudden_pixels
+                    least[k] = 0 if _is_near_mover(movers.score, block_row, k) else sudden[k]
+        column, count = numbers[i] - row * columns, count_pixels(records[i])
+        block = block_columns[index(column)]
+        if count < least[block]:  # nearly all leave here
             continue
         score = mover_score(movers, _centre_px(column), _centre_px(row))
-        if count >= sudden[block_columns[column]]:
+        if count >= sudden[block]:
             score = max(score, np.float32(_SUDDEN_SCORE))
         if score > 0:
             set_cell(cells[kept], numbers[i], columns, records[i], np.log1p(c.mover_ratio * score * score))
@@ -76,4 +77,4 @@ def _is_near_mover(score: np.ndarray, row: int, column: int) -> bool:
     left, right, most = index(max(column - 1, 0)), index(min(column + 1, score.shape[1] - 1)), np.float32(0)
     for near in (index(max(row - 1, 0)), index(row), index(min(row + 1, len(score) - 1))):
         most = max(most, score[near, left], score[near, index(column)], score[near, right])
-    return most > LEAST_MOVER_SCORE
+    return bool(most > LEAST_MOVER_SCORE)
