@@ -6,11 +6,9 @@ import numpy as np
 
 from spef_emcc_ros.core.camera import GyroSample, Lens
 from spef_emcc_ros.core.detector import BoxFinder, Detector
-from spef_emcc_ros.core.emcc.batching import Batch
 from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.params import Params
 from spef_emcc_ros.core.window import Window
-from spef_emcc_ros.core.windows.cells import CELL
 
 _WIDTH, _HEIGHT = 96, 64
 _GAPS = {"spef.gate": "background", "emcc.grouping": "gaps", "tracker.enabled": True}
@@ -59,9 +57,17 @@ def _exercise(params: Params) -> None:
         for result in detector.push(packet):
             window = result.window  # as another node gets it
             finder.find(Window(window.t_start_us, window.t_end_us, window.events, 0, flow=window.flow))
-    if params.emcc.grouping == "gaps":  # the scene's pool is too small for windows to wait
-        batch = Batch(0, 0, np.zeros(0, CELL), None)
-        batch.joined(batch)
+    _let_short_windows_wait(params)
+
+
+def _let_short_windows_wait(params: Params) -> None:
+    """They do behind a large pool, which the scene is too small for."""
+    finder, (x, y) = (
+        BoxFinder(2 * _WIDTH, _HEIGHT, params),
+        np.mgrid[: 2 * _WIDTH : 4, :_HEIGHT:4].reshape(2, -1),
+    )
+    for k, events in enumerate((Events(x, y, 0 * x, 0 * x), Events.empty(), Events.empty())):
+        finder.find(Window(1000 * k, 1000 * (k + 1), events, 0))
 
 
 def _scene(pans: bool) -> Events:
