@@ -244,12 +244,3 @@ def test_an_id_outlasts_a_stop_and_a_start():
     results = list(detections(scene, MOVING))
     assert [results[k].window.flow is None for k in (10, 40, 56)] == [False, True, False]
     assert len({results[k].boxes[0].track_id for k in (10, 40, 56)}) == 1
-
-
-@pytest.mark.parametrize("window_us", [2000, 5000])
-def test_hot_pixels_gain_no_evidence_from_short_windows(window_us):
-    t, params = np.arange(0, 999_990, 100), MOVING.updated({"spef.window_us": window_us})
-    hot = Events(0 * t + 170, 130 + t // 100 % 3, t, 0 * t + 1)
-    scene = all_events(RenderedScene(*SIZE, 999_990, [], CAMERAS["pan"]))
-    results = detections(InMemory(SIZE, Events.concatenate([scene, hot])), params)
-    assert not any(box.w * box.h < 20 for result in results if result.window.flow for box in result.boxes)

@@ -94,3 +94,17 @@ def test_a_scrap_in_an_objects_place_is_not_the_object():
         clusters["evidence"] = clusters["new_evidence"] = 2 * pixels
         tracker.predict(1 / 30)
         assert len(tracker.update(clusters)) == (pixels > 10)
+
+
+def test_hot_pixels_gain_no_evidence_from_short_windows():
+    """Before a moving camera they travel against the scene, and they fire in every window."""
+
+    def last_odds(seconds):
+        tracker = Tracker(640, 480, load_preset("default"))
+        for _ in range(round(1 / seconds)):
+            clusters = clusters_of([Box(300, 200, 1, 3, WEAK)], 40)
+            tracker.predict(seconds, (60 * seconds / 640, 0, 0, 0, 0, 0, 0, 0))
+            tracker.update(clusters)
+        return tracker.tracks["odds"].item()
+
+    assert last_odds(0.002) == pytest.approx(last_odds(1 / 30), rel=0.5)
