@@ -99,7 +99,7 @@ TABLE = {
     "trust_memory_s": Constant(1, None, "trust is the mean of the protection over this long"),
     "trust_evidence": Constant(300, 0, "with so many nats, a track that is not published earns half"),
     "evidence_memory_s": Constant(0.07, None, "time constant of the sum"),
-    "scrap_share": Constant(0.17, 0, "with so few of its track's usual pixels, a cluster counts half"),
+    "scrap_share": Constant(0.2, 0, "with so few of its track's usual pixels, a cluster counts half"),
     "compact_weight": Constant(2.4, 0, "against the contrast"),
     "haste_weight": Constant(6, 0, "likewise, for the square of the box's fill"),
     "one_sided_doubt": Constant(3.5, 0, "nats off all signs, for having one polarity"),
