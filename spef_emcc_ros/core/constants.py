@@ -46,10 +46,11 @@ TABLE = {
     "mover_half_signs": Constant(1.1, 0.001, "a block with these signs gets half of its score"),
     # SPEF
     "noise_tolerance": Constant(1.3, 1, "times its estimate, the noise is still no evidence"),
-    "long_span_caution": Constant(
-        1.2, 100, "times the significance, over three beats: they hold an object's trail too"
-    ),
     "past_weight": Constant(0.3, 0, "of the last two beats in a cell's density"),
+    "lasting_s": Constant(0.3, 1e-3, "time constant of the longest span"),
+    "lasting_caution": Constant(0.7, None, "times the significance: a fading sum varies less than a count"),
+    "lasting_tolerance": Constant(1.2, 1, "as `noise_tolerance`, for that span"),
+    "lasting_wipe": Constant(0.1, 0, "each dense pixel around wipes out this share of it"),
     "own_cell_weight": Constant(
         16, 0, "of a cell against those around, so that noise beside an edge gains little"
     ),
@@ -70,9 +71,12 @@ TABLE = {
     "link_upright": Constant(0.4, 0, "an object's parts lie above each other, and objects beside each other"),
     "link_one_sided": Constant(1.8, 0, "a part with one polarity is not a whole object"),
     "link_whole": Constant(7.9, 0, "both are dense and balanced"),
+    "whole_pixels": Constant(50, 1e9, "with so many, a part hands on half of that to what it is linked into"),
     "link_one_track": Constant(0.88, 0, "a track claims one of them"),
     "link_same_track": Constant(2.1, 0, "it claims both; half of this until it has been seen alone"),
     "link_two_speeds": Constant(2.9, 0, "two tracks that were seen apart claim them, and move differently"),
+    "link_abreast": Constant(2, 0, "or they lie side by side"),
+    "link_stacked": Constant(2, 0, "two tracks claim them, one above the other: a head and its legs"),
     "link_one_polarity": Constant(0.95, 0, "the sensor gives one polarity, and so half of the edges"),
     "same_speed_px_s": Constant(46, None, "a smaller difference may be chance"),
     "solitude_s": Constant(0.35, None, "alone for so long, a track is an object of its own"),
@@ -99,6 +103,7 @@ TABLE = {
     "trust_memory_s": Constant(1, None, "trust is the mean of the protection over this long"),
     "trust_evidence": Constant(300, 0, "with so many nats, a track that is not published earns half"),
     "evidence_memory_s": Constant(0.07, None, "time constant of the sum"),
+    "silent_evidence": Constant(6, 0, "new nats a beat: a stray pixel or two are no sighting"),
     "scrap_share": Constant(0.2, 0, "with so few of its track's usual pixels, a cluster counts half"),
     "compact_weight": Constant(2.4, 0, "against the contrast"),
     "haste_weight": Constant(6, 0, "likewise, for the square of the box's fill"),

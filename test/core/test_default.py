@@ -78,8 +78,9 @@ def test_a_flickering_lamp_is_no_object():
     assert all(boxes_by_window(events, DEFAULT.updated({"emcc.max_flicker": 1}))[:5])
 
 
-def test_glare_fades():
-    glare = Events(*patch(np.random.default_rng(0), 9000, np.arange(3_000_000)), np.ones(9000))
+@pytest.mark.parametrize("seed", range(6))
+def test_glare_fades(seed):
+    glare = Events(*patch(np.random.default_rng(seed), 9000, np.arange(3_000_000)), np.ones(9000))
     found = boxes_by_window(Events.concatenate([still_noise(3_000_000), glare]))
     assert not any(found[30:])
 

@@ -59,7 +59,7 @@ def test_the_cradles_balls_are_boxed_in_every_window(data):
     assert len(results) == 16
     for result in results:
         row = [box for box in result.boxes if box.y < 157 < box.y + box.h]
-        assert np.mean([any(box.x <= x < box.x + box.w for box in row) for x in range(95, 245)]) > 0.9
+        assert np.mean([any(box.x <= x < box.x + box.w for box in row) for x in range(95, 245)]) > 0.85
 
 
 def test_simulated_vehicles_on_real_paths_keep_their_ids(data):

@@ -47,7 +47,9 @@ def link_parts(
             log_reach = log_scale + _by_shape(small, large, c) + _by_tracks(small, large, predicted, c)
             log_reach += c.link_upright if gaps[k] & 1 else -c.link_upright
             if math.log(gap + 1) < log_reach or (gap == 0 and min(small.claimant, large.claimant) < 0):
+                handed_on = _handed_on(small, c) + _handed_on(large, c)
                 absorb(large, small)
+                large.parts_wholeness = handed_on / large.pixels
                 parent[i] = j
             else:
                 refused = i, j
@@ -58,8 +60,8 @@ def link_parts(
 @inner
 def _by_shape(small: Any, large: Any, c: Any) -> float:
     """A whole object has as many ON as OFF pixels, since it leaves the scene as bright as it found it."""
-    shared_w = max(min(small.right, large.right) - max(small.left, large.left), 0.0)
-    shared_h = max(min(small.bottom, large.bottom) - max(small.top, large.top), 0.0)
+    shared_w, joint_w = _spans(small.left, small.right, large.left, large.right)
+    shared_h, joint_h = _spans(small.top, small.bottom, large.top, large.bottom)
     padding = 2 * CELL_PX**2
     return (
         c.link_base
@@ -68,15 +70,17 @@ def _by_shape(small: Any, large: Any, c: Any) -> float:
         - c.link_pixels * math.log(small.pixels * large.pixels)
         + c.link_nested * shared_w * shared_h / min(area_of(small), area_of(large))
         + c.link_aligned
-        * math.log((area_of(small) + area_of(large) + padding) / (_joint_area(small, large) + padding))
+        * math.log((area_of(small) + area_of(large) + padding) / (joint_w * joint_h + padding))
         + c.link_one_sided * (_one_sidedness(small) + _one_sidedness(large))
-        - c.link_whole * min(_wholeness(small), _wholeness(large))
+        - c.link_whole
+        * min(max(_wholeness(small), small.parts_wholeness), max(_wholeness(large), large.parts_wholeness))
     )
 
 
 @inner
-def _joint_area(a: Any, b: Any) -> float:
-    return (max(a.right, b.right) - min(a.left, b.left)) * (max(a.bottom, b.bottom) - min(a.top, b.top))
+def _spans(low: float, high: float, other_low: float, other_high: float) -> tuple[float, float]:
+    """Along one axis: the length that both cover, and that of the box around both."""
+    return max(min(high, other_high) - max(low, other_low), 0.0), max(high, other_high) - min(low, other_low)
 
 
 @inner
@@ -90,6 +94,13 @@ def _wholeness(part: Any) -> float:
 
 
 @inner
+def _handed_on(part: Any, c: Any) -> float:
+    """Its wholeness times its pixels. Two cars in one box must not reach as far as a sparse outline."""
+    own = _wholeness(part) * part.pixels / (part.pixels + c.whole_pixels)
+    return part.pixels * max(own, part.parts_wholeness)
+
+
+@inner
 def _by_tracks(small: Any, large: Any, predicted: np.ndarray, c: Any) -> float:
     if max(small.claimant, large.claimant) < 0:
         return 0.0
@@ -100,7 +111,12 @@ def _by_tracks(small: Any, large: Any, predicted: np.ndarray, c: Any) -> float:
     a, b = predicted[small.claimant], predicted[large.claimant]
     difference = (a.vx - b.vx) ** 2 + (a.vy - b.vy) ** 2
     chance = 0.1 * (a.vx**2 + a.vy**2 + b.vx**2 + b.vy**2) + c.same_speed_px_s**2
-    return -min(a.solitude, b.solitude) * c.link_two_speeds * difference / (difference + chance)
+    unlike = difference / (difference + chance)
+    shared_w, joint_w = _spans(small.left, small.right, large.left, large.right)
+    shared_h, joint_h = _spans(small.top, small.bottom, large.top, large.bottom)
+    return c.link_stacked * shared_w / joint_w - min(a.solitude, b.solitude) * (
+        c.link_two_speeds * unlike + c.link_abreast * shared_h / joint_h
+    )
 
 
 @inner

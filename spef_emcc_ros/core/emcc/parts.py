@@ -21,6 +21,7 @@ PART = record_type(
     [
         *floats(*EDGES, "pixels", "evidence"),
         *floats("on_excess"),  # ON pixels less OFF pixels, beyond the sensor's bias
+        *floats("parts_wholeness"),  # the mean of what was linked into it; see `linking`
         *((name, np.int32) for name in ("claimant", "is_shared", "has_neighbour")),
     ],
 )
@@ -116,7 +117,7 @@ def _measure(cell: Any, polarity_bias: float, part: Any) -> None:
     )
     part.pixels, part.evidence = count_pixels(cell.pixels), cell.evidence * cell.share
     part.on_excess = on - off - polarity_bias * part.pixels
-    part.claimant, part.is_shared, part.has_neighbour = -1, 0, 0
+    part.claimant, part.is_shared, part.has_neighbour, part.parts_wholeness = -1, 0, 0, 0
 
 
 @inner

@@ -6,8 +6,6 @@ on a fast one, which would smear.
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from spef_emcc_ros.core.clusters import CLUSTER, POOLED
@@ -16,7 +14,7 @@ from spef_emcc_ros.core.jit.compiling import kernel
 from spef_emcc_ros.core.jit.records import record_type
 from spef_emcc_ros.core.jit.scratch import Scratch
 from spef_emcc_ros.core.windows.beat import BEAT_S
-from spef_emcc_ros.core.windows.cells import count_by_polarity, count_pixels, fired_pixels, last_event
+from spef_emcc_ros.core.windows.cells import count_pixels, fired_pixels, last_event
 
 # One window's pixels in one cell. They are in the grid's order, and the newest of a cell comes first.
 _ENTRY = record_type(
@@ -26,23 +24,12 @@ _ENTRY = record_type(
     ]
 )
 _NO_CLUSTERS = np.zeros(0, CLUSTER)
-_BALANCE_MEMORY_S, _SURE_ARRIVALS = 2.0, 125
 
 
 class Pool:
     def __init__(self) -> None:
         self._in_use, self._spare = ((Scratch(_ENTRY), Scratch(POOLED)) for _ in range(2))
         self._entries, self._cells = np.zeros(0, _ENTRY), np.zeros(0, POOLED)
-        self._on_excess = self._pixel_count = self._arrivals = 0.0
-
-    @property
-    def polarity_bias(self) -> float:
-        """The sensor's own: -1 if it gives only OFF events, 1 if only ON.
-
-        It is as sure as pixels have come in new cells: glare on one spot says little of the sensor.
-        """
-        sureness = 1 - 1 / (1 + (self._arrivals / _SURE_ARRIVALS) ** 3)
-        return sureness * self._on_excess / (self._pixel_count + 1)
 
     def add(
         self, kept: np.ndarray, start_us: int, seconds: float, clusters: np.ndarray = _NO_CLUSTERS
@@ -51,13 +38,9 @@ class Pool:
         self._in_use, self._spare = self._spare, self._in_use
         most = len(self._entries) + len(kept)
         entries, cells = self._in_use[0].at_least(most), self._in_use[1].at_least(most)
-        entry_count, cell_count, on_excess, pixel_count, arrivals = _merge(
+        entry_count, cell_count = _merge(
             kept, start_us, seconds, self._entries, self._cells, clusters, entries, cells
         )
-        fading = math.exp(-seconds / _BALANCE_MEMORY_S)
-        self._on_excess = fading * self._on_excess + on_excess
-        self._pixel_count = fading * self._pixel_count + pixel_count
-        self._arrivals = fading * self._arrivals + arrivals
         self._entries, self._cells = entries[:entry_count], cells[:cell_count]
         return self._cells
 
@@ -72,21 +55,19 @@ def _merge(
     clusters: np.ndarray,
     entries: np.ndarray,
     cells: np.ndarray,
-) -> tuple[int, int, int, int, int]:
-    """Returns the numbers of entries and of cells, and the sums for `polarity_bias`."""
-    old = new = count = cell_count = on_excess = pixel_count = arrivals = 0
+) -> tuple[int, int]:
+    """Returns the numbers of entries and of cells."""
+    old = new = count = cell_count = 0
     while old < len(old_entries) or new < len(kept):
         entry = entries[count]
         place = np.int64(kept[new].row) << 16 | np.int64(kept[new].column) if new < len(kept) else 1 << 32
         is_new = old == len(old_entries) or place <= old_entries[old].place
         if is_new:
             record, new = kept[new].record, new + 1
-            (time_us, polarity), (off, on) = last_event(record, start_us), count_by_polarity(record)
+            time_us, polarity = last_event(record, start_us)
             entry.place, entry.pixels, entry.age_s = place, record & np.uint64(0xFFFFFFFF), 0
             entry.last_s, entry.last_polarity = time_us / 1e6 - seconds, polarity
             entry.evidence_each = kept[new - 1].evidence / count_pixels(record)
-            on_excess, pixel_count = on_excess + on - off, pixel_count + count_pixels(record)
-            arrivals += count_pixels(record) * (old == len(old_entries) or place < old_entries[old].place)
         else:
             entries[count], old = old_entries[old], old + 1
             entry.age_s, entry.last_s = entry.age_s + seconds, entry.last_s - seconds
@@ -108,4 +89,4 @@ def _merge(
             cell.evidence += further * entry.evidence_each
             cell.age_s += further * entry.age_s
             entry.cell, count = cell_count - 1, count + 1
-    return count, cell_count, on_excess, pixel_count, arrivals
+    return count, cell_count

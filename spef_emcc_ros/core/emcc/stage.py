@@ -12,12 +12,13 @@ from spef_emcc_ros.core.emcc.batching import Batch, Batcher
 from spef_emcc_ros.core.emcc.grouping import GapGrouping
 from spef_emcc_ros.core.emcc.paper_boxes import Clusterer, boxes_by_centres
 from spef_emcc_ros.core.emcc.paper_clusters import MortonClusterer
+from spef_emcc_ros.core.emcc.polarity import PolarityBalance
 from spef_emcc_ros.core.emcc.pool import Pool
 from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.jit.compiling import kernel
 from spef_emcc_ros.core.params import EmccParams
 from spef_emcc_ros.core.window import Window
-from spef_emcc_ros.core.windows.cells import CELL
+from spef_emcc_ros.core.windows.cells import CELL, grid_over
 from spef_emcc_ros.core.windows.tally import cells_of, locate
 
 _NOTHING_PREDICTED, _NO_CLUSTERS, _NO_CELLS = np.zeros(0, PREDICTED), np.zeros(0, CLUSTER), np.zeros(0, CELL)
@@ -40,11 +41,12 @@ class EmccStage:
             )
         elif self._gaps is None:
             self._clusterer = MortonClusterer(width, height, params)
-        self._batcher = Batcher()
+        self._batcher, self._balance = Batcher(), PolarityBalance(grid_over(width, height))
         self.forget()
 
     def forget(self) -> None:
         self._pool, self._clusters = Pool(), _NO_CLUSTERS
+        self._balance.forget()
 
     def batch(self, window: Window) -> Batch | None:
         """What is to be grouped now, or None while the window can wait for the next."""
@@ -55,6 +57,7 @@ class EmccStage:
         if self._gaps is None:
             return None
         seconds = (batch.end_us - batch.start_us) / 1e6
+        self._balance.add(batch.cells, seconds)
         cells = self._pool.add(batch.cells, batch.start_us, seconds, self._clusters)
         if self._clusterer is None:  # a baseline needs each window's events
             self._batcher.note_pool(cells)
@@ -65,7 +68,7 @@ class EmccStage:
         if self._gaps is None or cells is None:
             return clusters_of(self._paper_boxes(window.events), self._params.half_score_evidence)
         labels = None if self._clusterer is None else self._baseline_labels(window.events, cells)
-        self._clusters = self._gaps.clusters(cells, predicted, self._pool.polarity_bias, labels)
+        self._clusters = self._gaps.clusters(cells, predicted, self._balance.bias, labels)
         return self._clusters
 
     def boxes(self, window: Window) -> list[Box]:

@@ -9,6 +9,8 @@ import numpy as np
 
 from spef_emcc_ros.core.constants import constant
 from spef_emcc_ros.core.flow import spread_of
+from spef_emcc_ros.core.motion.frames import Frame
+from spef_emcc_ros.core.motion.images import halve
 
 _FULL_AGREEMENT = 0.25
 _BORDER_PATCHES, _BORDER_SHARE = 2, 0.2  # a side of the view is at most this deep
@@ -21,11 +23,16 @@ _MOST_NATS = 3.0  # of one exposure
 class Patches(NamedTuple):
     """What each patch of 2x2 blocks shows in an exposure."""
 
-    agreement: np.ndarray  # with the fit
     counts: np.ndarray  # of events
     energy: np.ndarray  # of the OFF and the ON image
     overlap: np.ndarray  # their product
-    in_use: np.ndarray
+
+
+def patches_of(counts: np.ndarray, frame: Frame) -> Patches:
+    """From OFF and ON counts and their frame. One polarity shows half of the edges, so it counts twice."""
+    (off_count, on_count), (off, on) = halve(counts, 3), frame.fine
+    bias = (on_count.sum() - off_count.sum()) / (on_count.sum() + off_count.sum() + 1)
+    return Patches((off_count + on_count) * (1 + bias**4), halve(off * off + on * on, 3), halve(off * on, 3))
 
 
 def texture_of(energy: np.ndarray) -> np.ndarray:
@@ -33,13 +40,13 @@ def texture_of(energy: np.ndarray) -> np.ndarray:
     return energy / (energy + _HALF_ENERGY)
 
 
-def scene_evidence(patches: Patches) -> float:
+def scene_evidence(agreement: np.ndarray, patches: Patches, in_use: np.ndarray) -> float:
     """The log odds that a fit is the whole scene's, and not that of near objects.
 
     A scene spreads over the view and runs off it on all sides, moves as one, and fires along thin edges,
     each of one polarity. The view is the rows and columns of patches in use, as on a smaller sensor.
     """
-    agreement, counts, energy, overlap, in_use = patches
+    counts, energy, overlap = patches
     view = np.ix_(in_use.any(1), in_use.any(0))
     weight = (np.minimum(agreement / _FULL_AGREEMENT, 1) ** 2 * in_use)[view]
     total, texture = float(weight.sum()), texture_of(energy * in_use)[view]

@@ -8,14 +8,15 @@ from spef_emcc_ros.core.camera import GyroSample, Lens
 from spef_emcc_ros.core.events import check_sensor_size
 from spef_emcc_ros.core.flow import FLOW_TERMS, Movers, flow_at
 from spef_emcc_ros.core.motion.alignment import Fit, flow_field, thinness
-from spef_emcc_ros.core.motion.camera_state import CameraState, Patches, scene_evidence, texture_of
+from spef_emcc_ros.core.motion.camera_state import CameraState, patches_of, scene_evidence, texture_of
 from spef_emcc_ros.core.motion.exposure import BLOCK, Exposure
 from spef_emcc_ros.core.motion.fit_schedule import FitSchedule
-from spef_emcc_ros.core.motion.frames import Frame, frame_of
+from spef_emcc_ros.core.motion.frames import frame_of
 from spef_emcc_ros.core.motion.gyro_input import GyroInput
 from spef_emcc_ros.core.motion.images import halve
 from spef_emcc_ros.core.motion.mover_map import MoverMap
 from spef_emcc_ros.core.motion.scene_flow import SceneFlow
+from spef_emcc_ros.core.motion.witness import Witness
 from spef_emcc_ros.core.params import MotionParams
 from spef_emcc_ros.core.window import RawWindow, View
 from spef_emcc_ros.core.windows.beat import BEAT_S
@@ -59,6 +60,7 @@ class EgoMotion:
         self._span: tuple[int, int] | None = None
         self._is_quiet = self._is_asleep = False
         self._scene, self._schedule = SceneFlow(), FitSchedule()
+        self._witness = None if self._in_use.all() else Witness(*self._size, self._in_use)
         self._forget_movers()
 
     def _forget_movers(self) -> None:
@@ -91,7 +93,10 @@ class EgoMotion:
             window_us = raw.t_end_us - raw.t_start_us
             self._span = raw.t_start_us, raw.t_start_us + max(round(1e6 * BEAT_S / window_us), 1) * window_us
         if not self._is_asleep:
-            self._exposure.add(view.mask.apply(raw.events[self._exposed :]), sum(self._span) // 2)
+            events, middle_us = raw.events[self._exposed :], sum(self._span) // 2
+            self._exposure.add(view.mask.apply(events), middle_us)
+            if self._witness:
+                self._witness.exposure.add(events, middle_us)
         self._exposed = len(raw.events)
         return self._span
 
@@ -145,14 +150,15 @@ class EgoMotion:
     def _develop(self, start_us: int, end_us: int) -> None:
         counts, seconds = self._exposure.take(), (end_us - start_us) / 1e6
         guess, bend = self.gyro.flow(start_us, end_us, self._params)
-        whole, patch_counts = _frame_and_patch_counts(counts.by_polarity())
-        (off, on), prior = whole.fine, self._movers.prior
-        energy, overlap = halve(off * off + on * on, 3), halve(off * on, 3)
+        images, prior = counts.by_polarity(), self._movers.prior
+        patches = patches_of(images, whole := frame_of(images))
         if self._state.moves:  # before a still camera, what fires thinly is leaves and water
-            prior *= thinness(patch_counts, texture_of(energy), prior)
+            prior *= thinness(patches.counts, texture_of(patches.energy), prior)
         pair = self._scene.follow(counts, whole, prior, guess, halve(bend))
-        flow, agreement = pair.parts * pair.fit.flow, pair.fit.agreement
-        evidence = scene_evidence(Patches(agreement, patch_counts, energy, overlap, halve(self._in_use)))
+        flow = pair.parts * pair.fit.flow
+        evidence = scene_evidence(pair.fit.agreement, patches, halve(self._in_use))
+        if self._witness:
+            evidence = max(evidence, self._witness.evidence(pair, halve(bend)))
         steps = flow_field(flow, *self._blocks) + bend
         speed = self._speed(steps, pair.fit, seconds)
         lag_us = (end_us - start_us) // 2 if pair.parts == 1 else 0
@@ -179,13 +185,6 @@ class EgoMotion:
     def _speed(self, steps: np.ndarray, fit: Fit, seconds: float) -> float:
         """In squares a second, where the scene shows."""
         return fit.step_across_edges(halve(steps)) * self._exposure.grid.columns / seconds
-
-
-def _frame_and_patch_counts(counts: np.ndarray) -> tuple[Frame, np.ndarray]:
-    """A sensor that gives one polarity shows half of the edges, so its events count twice."""
-    off, on = halve(counts, 3)
-    bias = (on.sum() - off.sum()) / (on.sum() + off.sum() + 1)
-    return frame_of(counts), (off + on) * (1 + bias**4)
 
 
 def _to_image(padded_width: int, padded_height: int, width: int, height: int) -> np.ndarray:

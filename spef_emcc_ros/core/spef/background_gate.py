@@ -21,6 +21,7 @@ from spef_emcc_ros.core.spef.activity import (
     view_level,
 )
 from spef_emcc_ros.core.spef.faulty_lines import set_flashed_rows_aside
+from spef_emcc_ros.core.spef.lasting import add_beat, lasting_evidence, new_sums
 from spef_emcc_ros.core.windows.beat import Beat
 from spef_emcc_ros.core.windows.blocks import Blocks
 from spef_emcc_ros.core.windows.cells import CELL, CELL_PX, Grid, count_by_polarity, set_cell
@@ -52,6 +53,7 @@ class BackgroundGate:
         """Forget which pixels have fired lately. The background stays."""
         activity, self._beat = new_activity(blocks), Beat()
         self._activity, self._counts = tuple(activity), activity.counts
+        self._lasting = new_sums(self._grid.size)
         self._past_s = self._unlearned_s = 0.0
 
     def retune(self, params: SpefParams) -> None:
@@ -65,7 +67,7 @@ class BackgroundGate:
             numbers,
             records,
             self._activity,
-            (self._rates, self._foreground, self._level_hz, self._grid.columns),
+            (self._rates, self._lasting, self._foreground, self._level_hz, self._grid.columns),
             (short_s, short_s + self._past_s, params.significance, params.min_background_hz),
             CONSTANTS,
             cells,
@@ -92,6 +94,8 @@ class BackgroundGate:
                 self._rates,
                 self._foreground,
             )
+            noise = self._rates, *(_PIXELS_AROUND * now).tolist()
+            add_beat(self._counts, self._grid.columns, noise, seconds, CONSTANTS, self._lasting)
             start_beat(self._activity, self._grid.columns)
             self._past_s, self._unlearned_s = min(self._past_s + seconds, PAST_BEATS * seconds), 0.0
 
@@ -104,14 +108,15 @@ def _keep_significant(
     numbers: np.ndarray,
     records: np.ndarray,
     plain_activity: tuple[np.ndarray, ...],
-    background: tuple[np.ndarray, np.ndarray, np.ndarray, int],
+    background: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, int],
     plain_test: tuple[float, ...],
     constants: np.ndarray,
     cells: np.ndarray,
 ) -> int:
     """Fills `cells`, and returns their number. Also marks the foreground, and notes the view's level."""
     activity, test, c = Activity(*plain_activity), _Test(*plain_test), constants[0]
-    (rates, foreground, level_hz, columns), counts, steady = background, activity.counts, activity.steady
+    rates, lasting, foreground, level_hz, columns = background
+    counts, steady = activity.counts, activity.steady
     set_flashed_rows_aside(numbers, records, columns, steady)
     add_window(activity, numbers, records)
     least = np.empty(4)
@@ -127,13 +132,15 @@ def _keep_significant(
         off_hz, on_hz, scale = rates[0, cell], rates[1, cell], c.noise_tolerance
         short = scale * max(least[0], off_hz * test.short_s), scale * max(least[1], on_hz * test.short_s)
         long = scale * max(least[2], off_hz * test.long_s), scale * max(least[3], on_hz * test.long_s)
+        faint = lasting_evidence(lasting, cell, test.significance, c)
         if pixels and (
-            _stands_out(around, short, test.significance)
-            or _stands_out(around >> 16, long, c.long_span_caution * test.significance)
+            faint
+            or _stands_out(around, short, test.significance)
+            or _stands_out(around >> 16, long, test.significance)
             or _stands_out(own >> 16, (long[0] / _CELLS_AROUND, long[1] / _CELLS_AROUND), test.significance)
         ):
             foreground[cell] = _FOREGROUND_BEATS
-            evidence = _evidence(pixels, own, around, short, long, most_past, c)
+            evidence = max(_evidence(pixels, own, around, short, long, most_past, c), faint)
             set_cell(cells[kept], cell, columns, records[i], evidence)
             kept += evidence > 0
     return kept

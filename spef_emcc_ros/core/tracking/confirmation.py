@@ -68,7 +68,8 @@ def gather_signs(track: Any, cluster: Any, seconds: float, c: Any) -> None:
     track.flicker += (share_of_beat if cluster.flicker > track.flicker else weight / 3) * (
         cluster.flicker - track.flicker
     )
-    track.silent_s = 0.0 if cluster.new_evidence else track.silent_s + elapsed
+    is_silent = cluster.new_evidence <= c.silent_evidence * share_of_beat
+    track.silent_s = (track.silent_s + elapsed) * is_silent
     track.pixels += gain * (cluster.pixels - track.pixels)
     track.evidence = track.evidence * math.exp(-elapsed / c.evidence_memory_s) + cluster.new_evidence
 

@@ -21,7 +21,7 @@ from spef_emcc_ros.core.tracking.confirmation import DOUBTS, Standards, gather_s
 from spef_emcc_ros.core.tracking.track import TRACK, begin, correct, is_approaching, pixel_lifetime, predict
 from spef_emcc_ros.core.window import Rectangle
 
-_CLAIMING_S = 0.15  # after a track's last hit
+_CLAIMING_S = 0.11  # after a track's first miss
 _NO_FLOW = np.zeros(FLOW_TERMS)
 _BOX = record_type(  # the fields of `Box`
     [
@@ -115,10 +115,13 @@ def _predict(
     for i in range(len(tracks)):
         track, box = tracks[i], predicted[i]
         predict(track, seconds, flow, size[0], size[1], c)
-        box.claims = track.id > 0 and track.hits > 1 and track.missed_s < _CLAIMING_S
         box.left, box.top, box.right, box.bottom = track.left, track.top, track.right, track.bottom
         box.vx, box.vy = track.mean_vx, track.mean_vy
         box.solitude = min((track.alone_s + 0.1 * track.age_s) / c.solitude_s, 1.0)
+        # A track that was never alone, and is missed, was a part of the one that took its cells.
+        box.claims = (
+            track.id > 0 and track.hits > 1 and track.missed_s <= seconds + _CLAIMING_S * box.solitude**2
+        )
 
 
 @kernel

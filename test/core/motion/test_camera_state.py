@@ -1,5 +1,7 @@
 import numpy as np
-from scenarios import InMemory
+import pytest
+from scenarios import InMemory, all_events
+from yardstick.scenes import SOURCE, open_scene
 
 from spef_emcc_ros import Events, load_preset
 from spef_emcc_ros.core.constants import constant
@@ -7,6 +9,8 @@ from spef_emcc_ros.core.motion.camera_state import Patches, scene_evidence
 from spef_emcc_ros.core.motion.fit_schedule import FitSchedule
 from spef_emcc_ros.recordings.loads import SWARM_OBJECTS, swarm_load
 from spef_emcc_ros.recordings.processing import detections
+from spef_emcc_ros.recordings.rendering import RenderedScene, swaying
+from spef_emcc_ros.recordings.simulation import Mover, Scene
 
 
 def test_a_swarm_in_lanes_is_not_the_scene():
@@ -41,5 +45,26 @@ def test_a_camera_that_surely_stands_is_fitted_now_and_then_and_when_the_events_
 def test_the_sides_of_a_small_sensor_are_shallow():
     """Objects one patch in from every side do not run off the view."""
     inner, everywhere = np.pad(np.ones((4, 6)), 1), np.ones((6, 8))
-    cars, scene = (Patches(own, own, everywhere, 0 * own, everywhere) for own in (inner, everywhere))
-    assert scene_evidence(scene) > scene_evidence(cars) + constant("scene_sides")
+    cars, scene = (
+        scene_evidence(own, Patches(own, everywhere, 0 * own), everywhere) for own in (inner, everywhere)
+    )
+    assert scene > cars + constant("scene_sides")
+
+
+@pytest.mark.skipif(not SOURCE.is_dir(), reason="the scenes are not at ../shared/scenes")
+@pytest.mark.parametrize("mask", [[0, 90, 240, 90], [0, 0, 120, 180]])
+def test_what_a_mask_covers_bears_out_that_the_camera_moves(mask):
+    """What is left of this view is one patch of texture, as an object would be."""
+    scene = open_scene(SOURCE / "real_moving" / "pan_tilt_1")
+    results = list(detections(scene, load_preset().updated({"spef.mask": mask})))[5:-3]
+    assert all(result.window.flow and not result.boxes for result in results)
+
+
+def test_a_masked_part_that_slides_is_not_the_scene():
+    sliding = all_events(RenderedScene(346, 260, 999_990, [], swaying))
+    ball = Scene(346, 260, 999_990, [Mover([0, 1e6], [(250, 20, 50, 40), (20, 20, 50, 40)])])
+    events = Events.concatenate([sliding[sliding.y >= 80], all_events(ball)])
+    masked = load_preset().updated({"spef.mask": [0, 80, 346, 180]})
+    assert any(result.window.flow for result in detections(InMemory((346, 260), events), load_preset()))
+    results = list(detections(InMemory((346, 260), events), masked))[5:-1]
+    assert all(result.boxes and not result.window.flow for result in results)
