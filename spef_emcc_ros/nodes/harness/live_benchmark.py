@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from event_camera_msgs.msg import EventPacket
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
 from vision_msgs.msg import Detection2DArray
 
 from spef_emcc_ros.core.params import Params
@@ -25,6 +26,7 @@ from spef_emcc_ros.settings.parameter_files import save_params
 
 _FIRST_MS = 1000
 _WARM_UP_MS = 1000
+_TAKING_MS = 11  # Fast DDS holds 5,000 answers at most, whatever the depth
 _BEHIND_MS = 50.0  # a delay beyond this means that a queue has built up
 _BURST_MS, _CALM_MS = 2000, 8000
 
@@ -36,7 +38,10 @@ class _Rig:
         self._graph, self._is_echo = graph, module == "echo_node"
         qos = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
         self._publisher = graph.node.create_publisher(EventPacket, "events", qos)
-        self._answers = graph.node.create_subscription(Detection2DArray, "detections", lambda _: None, 10_000)
+        self._answers = graph.node.create_subscription(
+            Detection2DArray, "detections", lambda _: None, 10_000, raw=True
+        )
+        self._taken: list[tuple[bytes, int]] = []
         settings = {"window_us": params.spef.window_us} if self._is_echo else {}
         self._pid = graph.start(
             module, settings, ["--params-file", str(params_file), "--log-level", "error"]
@@ -54,6 +59,8 @@ class _Rig:
         started = time.monotonic()
         for step in range(duration_ms):
             packet = load.packet(self.next_ms)
+            if step % _TAKING_MS == 0:
+                self._taken += take_waiting(self._answers)
             time.sleep(max(0.0, started + step / 1000 - time.monotonic()))
             self.sent_ns[self.next_ms] = time.time_ns()
             self._publisher.publish(packet)
@@ -62,7 +69,11 @@ class _Rig:
 
     def take_delays(self) -> dict[int, float]:
         """Milliseconds from a closing packet to its answer, by that packet's number."""
-        answers = ((stamp_ns_of(m.header) // 1_000_000, at_ns) for m, at_ns in take_waiting(self._answers))
+        taken, self._taken = [*self._taken, *take_waiting(self._answers)], []
+        answers = (
+            (stamp_ns_of(deserialize_message(raw, Detection2DArray).header) // 1_000_000, at_ns)
+            for raw, at_ns in taken
+        )
         return {ms: (at_ns - self.sent_ns[ms]) / 1e6 for ms, at_ns in answers if ms in self.sent_ns}
 
     def totals(self) -> dict[str, float]:

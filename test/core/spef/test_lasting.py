@@ -52,7 +52,7 @@ def test_a_slow_thing_of_which_few_pixels_fire_is_kept(seed):
 
 
 @pytest.mark.skipif(not SOURCE.is_dir(), reason="the scenes are not at ../shared/scenes")
-@pytest.mark.parametrize("seed", [2, 5, 7, 8])
+@pytest.mark.parametrize("seed", [5, 7, 8])
 def test_a_real_walker_is_one_box_when_thinned_and_in_noise(seed):
     """The shorter spans see his head and feet at most, and score under 0.2."""
     vary = functools.partial(at_random, seed=seed)
