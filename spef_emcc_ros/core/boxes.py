@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, fields, make_dataclass
+from itertools import starmap
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,6 +35,17 @@ class Box:
     time_to_contact_s: float = field(default=math.inf, compare=False)
     position_sd: float | None = field(default=None, compare=False)
     velocity_sd: float | None = field(default=None, compare=False)
+
+
+_UnfrozenBox: Any = make_dataclass("_UnfrozenBox", [own.name for own in fields(Box)], slots=True)
+
+
+def boxes_from(rows: Iterable[tuple[Any, ...]]) -> list[Box]:
+    """From the values of all fields. A frozen class takes five times as long to fill as its unfrozen twin."""
+    boxes = list(starmap(_UnfrozenBox, rows))
+    for box in boxes:
+        box.__class__ = Box
+    return boxes
 
 
 class Candidate(NamedTuple):

@@ -57,7 +57,8 @@ def _exercise(params: Params) -> None:
         for result in detector.push(packet):
             window = result.window  # as another node gets it
             finder.find(Window(window.t_start_us, window.t_end_us, window.events, 0, flow=window.flow))
-    _let_short_windows_wait(params)
+    if params.emcc.grouping == "gaps":
+        _let_short_windows_wait(params)
 
 
 def _let_short_windows_wait(params: Params) -> None:

@@ -103,12 +103,11 @@ def start_beat(plain_activity: tuple[np.ndarray, ...], columns: int) -> None:
         counts[cell] = count_bits(steady[cell] & 0xFFFF)
         flickering += counts[cell] > 0
     allowance = 1 + flickering * CELL_PX**2 / (block_areas.sum() + 1) / _FLICKERING_SHARE
-    for cell in range(columns + 1, len(fired) - columns - 1):
-        if counts[cell] and (
-            counts[cell] > allowance * _MAX_STEADY_PIXELS
-            or counts_around(counts, cell, columns) > allowance * _MAX_STEADY_AROUND
-        ):
-            steady[cell] = 0
+    most, most_around = np.uint32(allowance * _MAX_STEADY_PIXELS), np.uint32(allowance * _MAX_STEADY_AROUND)
+    for i in range(len(fired) - 2 * columns - 2):
+        place = index(i + columns + 1)
+        is_few = (counts[place] <= most) & (counts_around(counts, i + columns + 1, columns) <= most_around)
+        steady[place] = steady[place] if is_few else np.uint32(0)
     set_hot_lines_aside(fired, before, columns, steady)
     for cell in range(len(fired)):
         past[cell] = (fired[cell] | before[cell]) & ~steady[cell]
@@ -119,10 +118,22 @@ def start_beat(plain_activity: tuple[np.ndarray, ...], columns: int) -> None:
     for block in range(_BLOCKS):
         for which in range(4):
             block_counts[block, which] = 0
-    for cell in range(len(fired)):
-        if counts[cell]:
-            block_counts[block_of[cell], 2] += byte_of(counts[cell], 2)
-            block_counts[block_of[cell], 3] += byte_of(counts[cell], 3)
+    _count_past_by_block(counts, block_of, columns, block_counts)
+
+
+@inner
+def _count_past_by_block(counts: np.ndarray, block_of: np.ndarray, columns: int, sums: np.ndarray) -> None:
+    """Column by column within a band of blocks, which vectorises."""
+    off, on = np.zeros(columns, np.uint32), np.zeros(columns, np.uint32)
+    for first in range(0, len(counts), columns):
+        for column in range(columns):
+            off[column] += counts[index(first + column)] >> 16 & 0xFF
+            on[column] += counts[index(first + column)] >> 24
+        if first + columns == len(counts) or block_of[first + columns] != block_of[first]:
+            for column in range(columns):
+                sums[block_of[first + column], 2] += off[column]
+                sums[block_of[first + column], 3] += on[column]
+                off[column] = on[column] = 0
 
 
 @inner

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from spef_emcc_ros.core.boxes import Box, Candidate
+from spef_emcc_ros.core.boxes import Box, Candidate, boxes_from
 from spef_emcc_ros.core.clusters import PREDICTED, cut_edges, odds_of
 from spef_emcc_ros.core.constants import CONSTANTS
 from spef_emcc_ros.core.flow import FLOW_TERMS
@@ -87,7 +87,7 @@ class Tracker:
     def coast(self, seconds: float) -> list[Box]:
         """The boxes of the last `update`, where they will be `seconds` after it."""
         self._ahead_s = seconds
-        return [Box(*row) for row in self._rows(doubt=0)]
+        return boxes_from(self._rows(doubt=0))
 
     def candidates(self) -> list[Candidate]:
         """The tracks that were seen in this window, but not published."""
