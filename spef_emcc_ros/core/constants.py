@@ -117,9 +117,7 @@ TABLE = {
     "density_weight": Constant(0.88, 0, "power of the density over the noise"),
     "clutter_weight": Constant(50, 0, "of the clutter around, against a cluster's own density"),
     "mover_signs": Constant(0.046, None, "in place of the signs, while the camera moves"),
-    "mover_caution": Constant(
-        24, 1, "times the evidence is needed then: a hot spot too moves against the scene"
-    ),
+    "mover_caution": Constant(24, 1, "times the evidence is needed then"),
     "mover_travel_weight": Constant(0.21, 0, "likewise, for each unit of travel"),
     # The clutter map
     "clutter_memory_s": Constant(4.6, None, "its time constant"),

@@ -105,7 +105,8 @@ def _presence(track: Any, cluster: Any, standards: Standards, c: Any) -> float:
     """From 0 to 1: whether something is there now. Neither a hot pixel nor an object's wake is much."""
     # A pixel counts once a beat, however many windows it fires in.
     evidence = min(track.evidence, cluster.evidence * (1 + c.evidence_memory_s / BEAT_S))
-    needed = standards.half_score_evidence * (c.mover_caution if standards.camera_moves else 1.0)
+    # A hot spot too moves against a moving scene, but never in haste.
+    needed = standards.half_score_evidence * c.mover_caution ** (standards.camera_moves * (1 - track.haste))
     return evidence / (evidence + needed) / (1 + (c.scrap_share * track.pixels / cluster.pixels) ** 2)
 
 
