@@ -49,7 +49,7 @@ TABLE = {
     "past_weight": Constant(0.3, 0, "of the last two beats in a cell's density"),
     "lasting_s": Constant(0.3, 1e-3, "time constant of the longest span"),
     "lasting_caution": Constant(0.7, None, "times the significance: a fading sum varies less than a count"),
-    "lasting_tolerance": Constant(1.2, 1, "as `noise_tolerance`, for that span"),
+    "lasting_tolerance": Constant(1.2, 1, "as `noise_tolerance`, in that span, whose estimate is steadier"),
     "lasting_wipe": Constant(0.1, 0, "each dense pixel around wipes out this share of it"),
     "own_cell_weight": Constant(
         16, 0, "of a cell against those around, so that noise beside an edge gains little"

@@ -59,6 +59,7 @@ def test_the_cradles_balls_are_boxed_in_every_window(data):
     assert len(results) == 16
     for result in results:
         row = [box for box in result.boxes if box.y < 157 < box.y + box.h]
+        # The balls may have a box each, with gaps between.
         assert np.mean([any(box.x <= x < box.x + box.w for box in row) for x in range(95, 245)]) > 0.85
 
 

@@ -10,7 +10,7 @@ from spef_emcc_ros.core.jit.compiling import kernel
 from spef_emcc_ros.core.windows.cells import Grid, count_by_polarity, count_pixels
 
 _MEMORY_S = 2.0
-_SURE_CELLS = 60
+_SURE_CELLS = 60  # with so many, half of the bias is believed
 
 
 class PolarityBalance:
@@ -31,10 +31,8 @@ class PolarityBalance:
     def add(self, kept: np.ndarray, seconds: float) -> None:
         """A window's `CELL`s."""
         self._now_s += seconds
-        (on_excess, pixels, cells), fading = (
-            _sums(kept, self._now_s, self._visits_s),
-            math.exp(-seconds / _MEMORY_S),
-        )
+        on_excess, pixels, cells = _sums(kept, self._now_s, self._visits_s)
+        fading = math.exp(-seconds / _MEMORY_S)
         self._on_excess = fading * self._on_excess + on_excess
         self._pixels = fading * self._pixels + pixels
         self._cells = fading * self._cells + cells

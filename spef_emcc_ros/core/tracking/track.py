@@ -129,6 +129,7 @@ def correct(
     # A box that is well filled shows its whole object, and is followed at once.
     trust, newness = c.trust_in_fill * (cluster.pixels / area_of(cluster)) ** 2, 1 / (track.hits + 1)
     shrink = max(gain_in(missed_s, c.shrink + trust), newness)
+    # A young box grows sooner still: its first sight is often of a part.
     grow = max(gain_in(missed_s, c.grow + trust), min(2 * newness, 1.0))
     w, h = track.right - track.left, track.bottom - track.top
     track.left, track.right = _follow(

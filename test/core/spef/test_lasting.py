@@ -54,6 +54,6 @@ def test_a_slow_thing_of_which_few_pixels_fire_is_kept(seed):
 @pytest.mark.skipif(not SOURCE.is_dir(), reason="the scenes are not at ../shared/scenes")
 @pytest.mark.parametrize("seed", [5, 7, 8])
 def test_a_real_walker_is_one_box_when_thinned_and_in_noise(seed):
-    """The shorter spans see his head and feet at most, and score under 0.2."""
+    """The shorter spans often see no more than his head and feet."""
     vary = functools.partial(at_random, seed=seed)
     assert scene_figures(SOURCE / "real_still" / "walker_1", 0.5, {}, load_preset(), vary=vary)["F1"] > 0.6
