@@ -1,6 +1,6 @@
 """What lies behind a mask can bear out that the camera moves, where the rest of the view shows too little.
 
-It is asked only about the flow of the view in use, so masked traffic or foliage cannot pass for the scene.
+It is asked only about the flow of the view in use, so masked things that move otherwise do not count.
 """
 
 from __future__ import annotations
