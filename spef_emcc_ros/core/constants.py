@@ -134,6 +134,9 @@ TABLE = {
     "lasting_weight": Constant(0.062, 0, "of the squared travel, against that contrast"),
     "hover_weight": Constant(2.3, 0, "of a rotor's signs, likewise"),
     "border_protection": Constant(0.12, 1, "times the contrast, at the image's border"),
+    # Diffuse activity
+    "diffuse_share": Constant(0.15, None, "of the surroundings: so much of it counts half"),
+    "diffuse_margin": Constant(2, 0, "times its density, a cell is still a part of it"),
 }
 
 CONSTANTS = np.array([tuple(c.value for c in TABLE.values())], record_type(floats(*TABLE)))

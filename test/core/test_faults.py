@@ -92,13 +92,16 @@ def test_a_hot_line_is_no_part_of_what_crosses_it(is_column, window_us):
     assert np.count_nonzero(kept.y > 80 if is_column else kept.x > 300) < 0.02 * len(line)
 
 
-def test_a_burst_of_noise_does_not_outlast_itself():
+@pytest.mark.parametrize(("start_us", "end_us"), [(600_000, 1_200_000), (0, 300_000)])
+def test_a_burst_of_noise_does_not_outlast_itself(start_us, end_us):
     rng, speck = np.random.default_rng(0), all_events(SPECK)[::3]
-    burst = noise(rng, 80_000, 600_000, 1_200_000)
+    burst = noise(rng, 80_000, start_us, end_us)
 
     def kept_afterwards(*parts):
         results = detections(InMemory(SIZE, Events.concatenate(parts)), DEFAULT)
-        return sum(r.window.events.evidence.sum() for r in results if r.t_start_us > 1_350_000)
+        return sum(
+            r.window.events.evidence.sum() for r in results if 150_000 < r.t_start_us - end_us < 800_000
+        )
 
     assert kept_afterwards(speck, burst) > 0.75 * kept_afterwards(speck) > 0
 

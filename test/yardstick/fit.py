@@ -34,7 +34,10 @@ _TERMS = {
     "scene_base": (0.7, 0),
 }
 # The clips pass the gate only once, so these cannot be searched.
-OF_THE_GATE = "noise_tolerance", "long_span_caution", "past_weight", "own_cell_weight"
+OF_THE_GATE = (
+    *("noise_tolerance", "past_weight", "own_cell_weight"),
+    *("lasting_s", "lasting_caution", "lasting_tolerance", "lasting_wipe"),
+)
 PARAMS, CLIPS = load_preset(), {}
 
 

@@ -12,7 +12,14 @@ from spef_emcc_ros.core.jit.bits import trailing_zeros
 from spef_emcc_ros.core.jit.compiling import index, inner, kernel
 from spef_emcc_ros.core.jit.ordering import find_root
 from spef_emcc_ros.core.jit.records import floats, record_type
-from spef_emcc_ros.core.windows.cells import BORDER, CELL_PX, count_by_polarity, count_pixels, fired_pixels
+from spef_emcc_ros.core.windows.cells import (
+    BORDER,
+    CELL_PX,
+    cell_at,
+    count_by_polarity,
+    count_pixels,
+    fired_pixels,
+)
 
 MAX_GAP_PX = 128
 
@@ -130,10 +137,8 @@ def _claim(predicted: np.ndarray, table: np.ndarray, margin_px: float, parts: np
             continue
         x, half_w = (box.left + box.right) / 2, (box.right - box.left) / 2 * 1.05 + margin_px
         y, half_h = (box.top + box.bottom) / 2, (box.bottom - box.top) / 2 * 1.05 + margin_px
-        for row in range(_cell_at(y - half_h, len(table)), _cell_at(y + half_h, len(table)) + 1):
-            for column in range(
-                _cell_at(x - half_w, table.shape[1]), _cell_at(x + half_w, table.shape[1]) + 1
-            ):
+        for row in range(cell_at(y - half_h, len(table)), cell_at(y + half_h, len(table)) + 1):
+            for column in range(cell_at(x - half_w, table.shape[1]), cell_at(x + half_w, table.shape[1]) + 1):
                 i = table[index(row), index(column)]
                 if i:
                     part = parts[i - 1]
@@ -141,8 +146,3 @@ def _claim(predicted: np.ndarray, table: np.ndarray, margin_px: float, parts: np
                     own = 1 - max(abs(right) / half_w, abs(down) / half_h)
                     if own > depth[i - 1]:
                         depth[i - 1], part.claimant = own, k
-
-
-@inner
-def _cell_at(pixel: float, count: int) -> int:
-    return int(min(max(pixel / CELL_PX + BORDER, 0.0), count - 1.0))

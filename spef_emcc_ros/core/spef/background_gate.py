@@ -30,6 +30,7 @@ _CELLS_AROUND = 9
 _PIXELS_AROUND = _CELLS_AROUND * CELL_PX**2
 _RISING_S, _FALLING_S = 10.0, 0.4  # time constants of the usual level: a burst is soon over
 _MOST_DECLINE = 2.5  # of a place's rate: a busier past is no evidence for the noise in an object's wake
+_MOST_LAG = 1.5  # of the learned level over the view's level now
 _FOREGROUND_BEATS = 10  # an object stays foreground through a weak moment, or that would hide it for good
 
 
@@ -47,6 +48,7 @@ class BackgroundGate:
         self._foreground = np.zeros(grid.size, np.uint8)  # beats that are left
         self._level_hz = np.zeros(4)  # the whole view's now, for each of the counts
         self._usual_hz, self._age_s = np.ones(2), 0.0
+        self._learned_hz = 0.0  # the whole view's level, as the rates hold it
         self.start_counting(blocks)
 
     def start_counting(self, blocks: Blocks) -> None:
@@ -94,10 +96,19 @@ class BackgroundGate:
                 self._rates,
                 self._foreground,
             )
+            self._follow_a_fall(gain)
             noise = self._rates, *(_PIXELS_AROUND * now).tolist()
             add_beat(self._counts, self._grid.columns, noise, seconds, CONSTANTS, self._lasting)
             start_beat(self._activity, self._grid.columns)
             self._past_s, self._unlearned_s = min(self._past_s + seconds, PAST_BEATS * seconds), 0.0
+
+    def _follow_a_fall(self, gain: float) -> None:
+        """A burst at the very start passes for the usual level, and would hide faint objects for seconds."""
+        now = self._level_hz[:2]
+        self._learned_hz += gain * (np.minimum(now, self._usual_hz).sum() - self._learned_hz)
+        if self._learned_hz > (most_hz := _MOST_LAG * now.sum()):
+            self._rates *= most_hz / self._learned_hz
+            self._learned_hz = most_hz
 
     def _gain(self, seconds: float, memory_s: float) -> float:
         return min(seconds / min(self._age_s / 2, memory_s), 1.0)

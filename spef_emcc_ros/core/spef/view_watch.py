@@ -23,8 +23,8 @@ class ViewWatch:
     """
 
     def __init__(self, blocks: Blocks, columns: int) -> None:
-        self._columns = columns
-        self._blocks, self._sums = blocks, np.zeros((BLOCKS_ACROSS**2, 4), np.int64)
+        self._columns, self._windows = columns, 0  # the latter are those in the sums
+        self._blocks, self._sums = blocks, np.zeros((BLOCKS_ACROSS**2, 3), np.int64)
         self._unseen_s = self._age_s = self.share = 0.0
         self._beat, self._kept, self.busy_share = Beat(), np.zeros(BLOCKS_ACROSS**2, np.int64), 1.0
 
@@ -38,27 +38,26 @@ class ViewWatch:
         look_s = min(_LOOK_S, self._age_s / 2)  # a camera may move from the start
         if self._unseen_s > look_s / 2:  # half of the time is enough
             _add_pairs(numbers, records, self._blocks.of_cell, self._sums)
+            self._windows += 1
         if self._unseen_s >= look_s:
-            pixels, excess, alike, pairs = self._sums.T + 1e-9
-            # Along an edge the pixels of a cell have one polarity, and other cells have the other.
-            has_edges = (alike / pairs - 0.5 * (excess / pixels) ** 2 > _EDGE_CONTRAST) & (
-                alike > _EDGE_PAIRS * self._blocks.areas / CELL_PX**2 + 1
-            )
+            (excess, alike, pairs), cells = self._sums.T, self._blocks.areas / CELL_PX**2 + 1e-9
+            # Along an edge, pixels of one polarity share a cell more often than in an even change of light.
+            by_chance = excess**2 / (cells * self._windows)
+            has_edges = (alike - by_chance > _EDGE_CONTRAST * pairs) & (alike > _EDGE_PAIRS * cells + 1)
             share = has_edges.mean()
             if share > 1 / BLOCKS_ACROSS:
                 share *= spread_of(has_edges.reshape(BLOCKS_ACROSS, -1).astype(np.float32))
             self.share += min(self._unseen_s / min(_MEMORY_S, self._age_s), 1) * (share - self.share)
-            self._unseen_s, self._sums[:] = 0.0, 0
+            self._unseen_s, self._sums[:], self._windows = 0.0, 0, 0
 
 
 @kernel
 def _add_pairs(numbers: np.ndarray, records: np.ndarray, block_of: np.ndarray, sums: np.ndarray) -> None:
     for i in range(len(numbers)):
         (off, on), block = count_by_polarity(records[i]), block_of[numbers[i]]
-        sums[block, 0] += on + off
-        sums[block, 1] += on - off
-        sums[block, 2] += (on - off) ** 2 - on - off
-        sums[block, 3] += (on + off) * (on + off - 1)
+        sums[block, 0] += on - off
+        sums[block, 1] += (on - off) ** 2 - on - off
+        sums[block, 2] += (on + off) * (on + off - 1)
 
 
 @kernel

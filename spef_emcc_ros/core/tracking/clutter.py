@@ -13,30 +13,35 @@ import numpy as np
 
 from spef_emcc_ros.core.constants import CONSTANTS
 from spef_emcc_ros.core.jit.compiling import index, inner, kernel
-from spef_emcc_ros.core.tracking.lulls import activity_of, new_regions
+from spef_emcc_ros.core.tracking import diffuse
+from spef_emcc_ros.core.tracking.lulls import activity_of
+from spef_emcc_ros.core.tracking.regions import REGION_BLOCKS, by_region, new_regions, region_of
 from spef_emcc_ros.core.tracking.track import PROTECTING_S
 from spef_emcc_ros.core.windows.beat import Beat
-from spef_emcc_ros.core.windows.cells import BORDER, CELL_PX, Grid, count_pixels
+from spef_emcc_ros.core.windows.cells import Grid, cell_at, count_pixels
 
 _BLOCK_CELLS = 2
 _RIM = 2  # empty blocks around the map; also the distance at which a block's surroundings are sampled
-_MEAN, _SQUARES, _PEAK, _LEVEL, _AROUND = range(5)  # the layers; the peak is this beat's
+_MEAN, _SQUARES, _PEAK, _LEVEL, _AROUND, _PROTECTION, _TRUST = range(7)  # the layers; the peak is this beat's
 _MARGIN_PX = 3.0  # around a protected box
+# In the box of a track with that trust, a diffuse cell keeps this share: it still joins the parts.
+_LINKING_TRUST, _LINKING_SHARE = 0.1, 0.02
 _MOST_EVIDENCE = 20  # nats a pixel: the square of its density must fit single precision
 
 
 class ClutterMap:
     def __init__(self, grid: Grid) -> None:
         shape = [length // _BLOCK_CELLS + 1 + 2 * _RIM for length in (grid.rows, grid.columns)]
-        self._layers = np.zeros((5, *shape), np.float32)
+        self._layers = np.zeros((7, *shape), np.float32)
         self._recent = new_regions(*shape)
+        self._free_area = _free_area(self._layers[_PROTECTION], self._recent.shape)
         self._beat, self._age_s = Beat(), 0.0
         self._due: tuple[np.ndarray, float] | None = None
 
     def weigh(self, cells: np.ndarray) -> None:
         """Set the share and the clutter of `POOLED` cells."""
         self.catch_up()
-        _weigh(cells, self._layers)
+        _weigh(cells, self._layers, self._free_area, CONSTANTS)
 
     def note(self, tracks: np.ndarray, seconds: float) -> None:
         """End a window. The tracks must stay as they are until `catch_up`."""
@@ -48,20 +53,31 @@ class ClutterMap:
         if self._due is not None:
             (tracks, seconds), self._due = self._due, None
             _learn(self._layers, self._recent, tracks, seconds, self._age_s, CONSTANTS)
+            self._free_area = _free_area(self._layers[_PROTECTION], self._recent.shape)
             self._age_s += seconds
 
 
 @kernel
-def _weigh(cells: np.ndarray, layers: np.ndarray) -> None:
-    for cell in cells:
-        row, column = index(cell.row // _BLOCK_CELLS + _RIM), index(cell.column // _BLOCK_CELLS + _RIM)
-        density = math.exp(
+def _weigh(cells: np.ndarray, layers: np.ndarray, free_area: np.ndarray, constants: np.ndarray) -> None:
+    c, sums, densities = constants[0], diffuse.new_sums(free_area), np.empty(len(cells), np.float32)
+    for i in range(len(cells)):
+        cell, row, column = cells[i], _block_of(cells[i].row), _block_of(cells[i].column)
+        densities[i] = density = math.exp(
             min(cell.evidence / np.float32(count_pixels(cell.pixels)), np.float32(_MOST_EVIDENCE))
         )
         cell.share = max(1 - layers[_LEVEL, row, column] / density, 0.0)
         cell.clutter = layers[_AROUND, row, column] / density
         if cell.new_evidence:
             layers[_PEAK, row, column] = max(layers[_PEAK, row, column], density)
+        if cell.share:
+            diffuse.add_cell(sums, region_of(row), region_of(column), cell, layers[_PROTECTION, row, column])
+    levels = diffuse.diffuse_levels(sums, c)
+    for i in range(len(cells)):
+        cell, row, column = cells[i], _block_of(cells[i].row), _block_of(cells[i].column)
+        explained = levels[region_of(row), region_of(column)] / densities[i]
+        least = _LINKING_SHARE * cell.share * (layers[_TRUST, row, column] > _LINKING_TRUST)
+        cell.share = max(min(cell.share, 1 - explained), least)
+        cell.clutter += explained / c.clutter_weight
 
 
 @kernel
@@ -74,20 +90,8 @@ def _learn(
     constants: np.ndarray,
 ) -> None:
     """Under a protecting track, a place is forgotten instead: a slow object wins back what it lost."""
-    c, (_, rows, columns) = constants[0], layers.shape
-    protection, forgetting = np.zeros((rows, columns), np.float32), np.zeros((rows, columns), np.float32)
-    for track in tracks:
-        if track.missed_s < PROTECTING_S:
-            rate = _forgetting_under(track, c)
-            for row in range(
-                _block_at(track.top - _MARGIN_PX, rows), _block_at(track.bottom + _MARGIN_PX, rows) + 1
-            ):
-                for column in range(
-                    _block_at(track.left - _MARGIN_PX, columns),
-                    _block_at(track.right + _MARGIN_PX, columns) + 1,
-                ):
-                    protection[row, column] = max(protection[row, column], track.protection)
-                    forgetting[row, column] = max(forgetting[row, column], rate)
+    c, (_, rows, columns), protection = constants[0], layers.shape, layers[_PROTECTION]
+    forgetting = _mark_tracks(tracks, protection, layers[_TRUST], c)
     gain = np.float32(min(seconds / min(c.clutter_memory_s, age_s + c.clutter_first_memory_s), 1.0))
     learning = np.float32(gain * _chance_of_clutter(layers[_PEAK], protection, c))
     activity = activity_of(layers[_PEAK], layers[_MEAN], protection, recent, seconds, c)
@@ -123,6 +127,29 @@ def _learn(
             layers[_AROUND, index(row), index(column)] = activity[row, column] * total / np.float32(9)
 
 
+@kernel
+def _free_area(protection: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    return by_region(np.full(protection.shape, 1 / REGION_BLOCKS**2, np.float32), protection, shape)
+
+
+@inner
+def _mark_tracks(tracks: np.ndarray, protection: np.ndarray, trust: np.ndarray, c: Any) -> np.ndarray:
+    """Fills the two layers, and returns each block's rate of forgetting."""
+    (rows, columns), forgetting = protection.shape, np.zeros(protection.shape, np.float32)
+    for row in range(rows):
+        for column in range(columns):
+            protection[row, column] = trust[row, column] = 0
+    for track in tracks:
+        if track.missed_s < PROTECTING_S:
+            rate = _forgetting_under(track, c)
+            for row in range(*_blocks_under(track.top, track.bottom, rows)):
+                for column in range(*_blocks_under(track.left, track.right, columns)):
+                    protection[row, column] = max(protection[row, column], track.protection)
+                    trust[row, column] = max(trust[row, column], track.protection * track.trust)
+                    forgetting[row, column] = max(forgetting[row, column], rate)
+    return forgetting
+
+
 @inner
 def _forgetting_under(track: Any, c: Any) -> float:
     """Relative to learning. What moves by its length in a second has not been learned, and only hides."""
@@ -143,5 +170,13 @@ def _chance_of_clutter(peaks: np.ndarray, protection: np.ndarray, c: Any) -> flo
 
 
 @inner
-def _block_at(pixel: float, count: int) -> int:
-    return int(min(max((pixel / CELL_PX + BORDER) / _BLOCK_CELLS + _RIM, 0.0), count - 1.0))
+def _blocks_under(low_px: float, high_px: float, count: int) -> tuple[int, int]:
+    """Along one axis, as a range."""
+    cells = (count - _RIM) * _BLOCK_CELLS
+    first, last = cell_at(low_px - _MARGIN_PX, cells), cell_at(high_px + _MARGIN_PX, cells)
+    return int(_block_of(first)), _block_of(last) + 1
+
+
+@inner
+def _block_of(cell: int) -> np.uint32:
+    return np.uint32(cell // _BLOCK_CELLS + _RIM)

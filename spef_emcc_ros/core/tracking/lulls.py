@@ -6,25 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from spef_emcc_ros.core.jit.compiling import index, inner
-
-_REGION_BLOCKS = 4  # a neighbourhood is 3x3 regions
-
-
-def new_regions(rows: int, columns: int) -> np.ndarray:
-    """Over so many blocks, with an empty rim."""
-    return np.zeros((rows // _REGION_BLOCKS + 3, columns // _REGION_BLOCKS + 3), np.float32)
+from spef_emcc_ros.core.jit.compiling import inner
+from spef_emcc_ros.core.tracking.regions import by_region, region_of
 
 
 @inner
 def activity_of(
     peaks: np.ndarray, means: np.ndarray, protection: np.ndarray, recent: np.ndarray, seconds: float, c: Any
 ) -> np.ndarray:
-    """For each block, what its neighbourhood has lately kept outside of objects over its mean; at most 1.
+    """For each block, what the 3x3 regions around have lately kept outside of objects over their mean.
 
-    It brings `recent`, the running mean of each region, up to date.
+    That is at most 1. It brings `recent`, the running mean of each region, up to date.
     """
-    now, usual = _by_region(peaks, protection, recent.shape), _by_region(means, protection, recent.shape)
+    now, usual = by_region(peaks, protection, recent.shape), by_region(means, protection, recent.shape)
     ratios, activity = np.empty(recent.shape, np.float32), np.empty(peaks.shape, np.float32)
     for row in range(1, recent.shape[0] - 1):
         for column in range(1, recent.shape[1] - 1):
@@ -34,20 +28,8 @@ def activity_of(
             ratios[row, column] = min(ratio, 1.0)
     for row in range(peaks.shape[0]):
         for column in range(peaks.shape[1]):
-            activity[row, column] = ratios[_region_of(row), _region_of(column)]
+            activity[row, column] = ratios[region_of(row), region_of(column)]
     return activity
-
-
-@inner
-def _by_region(blocks: np.ndarray, protection: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    bands, sums = np.zeros((shape[0], blocks.shape[1]), np.float32), np.zeros(shape, np.float32)
-    for row in range(blocks.shape[0]):
-        for column in range(blocks.shape[1]):
-            bands[_region_of(row), column] += blocks[row, column] * (np.float32(1) - protection[row, column])
-    for band in range(shape[0]):
-        for column in range(blocks.shape[1]):
-            sums[band, _region_of(column)] += bands[band, column]
-    return sums
 
 
 @inner
@@ -56,8 +38,3 @@ def _around(regions: np.ndarray, row: int, column: int) -> float:
     for near in range(row - 1, row + 2):
         total += regions[near, column - 1] + regions[near, column] + regions[near, column + 1]
     return total
-
-
-@inner
-def _region_of(block: int) -> np.uint64:
-    return index(block // _REGION_BLOCKS + 1)

@@ -47,6 +47,12 @@ def grid_over(width: int, height: int) -> Grid:
 
 
 @inner
+def cell_at(pixel: float, count: int) -> int:
+    """Along one axis of `count` cells: the nearest one."""
+    return int(min(max(pixel / CELL_PX + BORDER, 0.0), count - 1.0))
+
+
+@inner
 def set_cell(cell: Any, number: Any, columns: int, record: np.uint64, evidence_each: float) -> None:
     """Fill in a kept cell from its number in the grid, and the evidence of each of its pixels."""
     row = np.uint32(number) // np.uint32(columns)
