@@ -76,6 +76,13 @@ def trusted_events(
     return events
 
 
+def span_of(events: Events, first: int, stop: int | None = None) -> Events:
+    """Plain views, without evidence: slicing `Events` does more, and this runs for every packet."""
+    return trusted_events(
+        events.x[first:stop], events.y[first:stop], events.t[first:stop], events.p[first:stop]
+    )
+
+
 def copy_of(events: Events) -> Events:
     return trusted_events(events.x.copy(), events.y.copy(), events.t.copy(), events.p.copy())
 

@@ -78,6 +78,10 @@ class CameraState:
         return self._nats > 0
 
     @property
+    def has_evidence(self) -> bool:
+        return self._nats != 0
+
+    @property
     def surely_stands(self) -> bool:
         return self._nats <= -constant("state_inertia")
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from spef_emcc_ros.core.camera import GyroSample, Lens
-from spef_emcc_ros.core.events import check_sensor_size
+from spef_emcc_ros.core.events import check_sensor_size, span_of
 from spef_emcc_ros.core.flow import FLOW_TERMS, Movers, flow_at
 from spef_emcc_ros.core.motion.alignment import Fit, flow_field, thinness
 from spef_emcc_ros.core.motion.camera_state import CameraState, patches_of, scene_evidence, texture_of
@@ -24,6 +24,7 @@ from spef_emcc_ros.core.windows.pixel_mask import PixelMask
 
 _MAX_MISFIT = 0.8
 _MAX_STILL_SHARE = 0.7  # if edges fire in more of the view, the camera moves though nothing fits
+_MAX_FIRST_SHARE = 0.5  # likewise, for the short windows before the first fit
 _WAKING_SHARE = 0.2
 _GYRO_MIN_SQUARES_PER_S, _GYRO_NATS = 1.0, 2.0
 
@@ -93,7 +94,7 @@ class EgoMotion:
             window_us = raw.t_end_us - raw.t_start_us
             self._span = raw.t_start_us, raw.t_start_us + max(round(1e6 * BEAT_S / window_us), 1) * window_us
         if not self._is_asleep:
-            events, middle_us = raw.events[self._exposed :], sum(self._span) // 2
+            events, middle_us = span_of(raw.events, self._exposed or 0), sum(self._span) // 2
             self._exposure.add(view.mask.apply(events), middle_us)
             if self._witness:
                 self._witness.exposure.add(events, middle_us)
@@ -113,12 +114,12 @@ class EgoMotion:
 
     def _use_mask(self, mask: PixelMask) -> None:
         """Start afresh if it leaves other blocks than the last one."""
-        grid, self._mask = self._exposure.grid, mask
-        masked = np.zeros((grid.rows * grid.side, grid.columns * grid.side), bool)
+        self._mask, in_use = mask, np.ones(self._blocks, np.float32)
         if mask.allowed is not None:
+            side = BLOCK * self._exposure.grid.side
+            masked = np.zeros(np.multiply(self._blocks, side), bool)
             masked[: self._size[1], : self._size[0]] = ~mask.allowed
-        side = BLOCK * grid.side
-        in_use = (masked.reshape(self._blocks[0], side, -1, side).mean((1, 3)) < 0.5).astype(np.float32)
+            in_use[masked.reshape(len(in_use), side, -1, side).mean((1, 3)) >= 0.5] = 0
         if not np.array_equal(in_use, self._in_use):
             self._in_use, self._exposed = in_use, None
             self._forget()
@@ -132,9 +133,7 @@ class EgoMotion:
             if not self._is_asleep:
                 self._develop(start_us, raw.t_end_us)
             self._span = None
-        is_lost = (
-            self._movers.misfit > _MAX_MISFIT if self._state.moves else view.edge_share > _MAX_STILL_SHARE
-        )
+        is_lost = self._is_lost(view)
         if not (is_lost or self._state.moves):
             return raw
         self.uncompensated_windows += is_lost
@@ -146,6 +145,11 @@ class EgoMotion:
         # In single precision, in which it can travel with the window's events.
         flow = (self._flow_per_us * window_us).astype(np.float32)
         return raw._replace(flow=tuple(flow.tolist()), movers=movers)
+
+    def _is_lost(self, view: View) -> bool:
+        if self._state.moves:
+            return self._movers.misfit > _MAX_MISFIT
+        return view.edge_share > (_MAX_STILL_SHARE if self._state.has_evidence else _MAX_FIRST_SHARE)
 
     def _develop(self, start_us: int, end_us: int) -> None:
         counts, seconds = self._exposure.take(), (end_us - start_us) / 1e6

@@ -71,6 +71,6 @@ def _inwardness(in_use: np.ndarray, in_view: tuple[float, float]) -> np.ndarray:
     inside[:rows, :columns] = in_use[:rows, :columns]
     for _ in range(_BORDER_BLOCKS):
         padded = np.pad(inside, 1)
-        inner = np.lib.stride_tricks.sliding_window_view(padded, (3, 3)).min((2, 3))
+        inner = np.min([padded[y:, x:][: len(inside), : inside.shape[1]] for y, x in np.ndindex(3, 3)], 0)
         depth, inside = depth + (inside + inner) / (2 * _BORDER_BLOCKS), inner
     return depth

@@ -23,7 +23,7 @@ class ViewWatch:
     """
 
     def __init__(self, blocks: Blocks, columns: int) -> None:
-        self._columns, self._windows = columns, 0  # the latter are those in the sums
+        self._columns, self._windows, self._cells = columns, 0, 0  # the last two are those in the sums
         self._blocks, self._sums = blocks, np.zeros((BLOCKS_ACROSS**2, 3), np.int64)
         self._unseen_s = self._age_s = self.share = 0.0
         self._beat, self._kept, self.busy_share = Beat(), np.zeros(BLOCKS_ACROSS**2, np.int64), 1.0
@@ -36,9 +36,10 @@ class ViewWatch:
             self.busy_share, self._kept[:] = np.count_nonzero(is_busy) / len(is_busy), 0
         self._unseen_s, self._age_s = self._unseen_s + seconds, self._age_s + seconds
         look_s = min(_LOOK_S, self._age_s / 2)  # a camera may move from the start
-        if self._unseen_s > look_s / 2:  # half of the time is enough
+        # Half of the time is enough, and so are as many cells as the view has.
+        if self._unseen_s > look_s / 2 and self._cells < len(self._blocks.of_cell):
             _add_pairs(numbers, records, self._blocks.of_cell, self._sums)
-            self._windows += 1
+            self._windows, self._cells = self._windows + 1, self._cells + len(numbers)
         if self._unseen_s >= look_s:
             (excess, alike, pairs), cells = self._sums.T, self._blocks.areas / CELL_PX**2 + 1e-9
             # Along an edge, pixels of one polarity share a cell more often than in an even change of light.
@@ -48,7 +49,7 @@ class ViewWatch:
             if share > 1 / BLOCKS_ACROSS:
                 share *= spread_of(has_edges.reshape(BLOCKS_ACROSS, -1).astype(np.float32))
             self.share += min(self._unseen_s / min(_MEMORY_S, self._age_s), 1) * (share - self.share)
-            self._unseen_s, self._sums[:], self._windows = 0.0, 0, 0
+            self._unseen_s, self._sums[:], self._windows, self._cells = 0.0, 0, 0, 0
 
 
 @kernel

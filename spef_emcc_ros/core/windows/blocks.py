@@ -21,7 +21,7 @@ def blocks_over(grid: Grid, allowed: np.ndarray) -> Blocks:
     padded = np.zeros((grid.rows * CELL_PX, grid.columns * CELL_PX), np.uint8)
     padded[BORDER * CELL_PX :, BORDER * CELL_PX :][: len(allowed), : allowed.shape[1]] = allowed
     bands = padded.reshape(grid.rows, CELL_PX, -1).sum(1, np.uint8)
-    areas = bands.reshape(grid.rows, -1, CELL_PX).sum(2, np.int64)
+    areas = np.sum([bands[:, k::CELL_PX] for k in range(CELL_PX)], 0, np.int64)  # short axes are slow
     down, across = (
         np.minimum((np.cumsum(sums) - sums) * BLOCKS_ACROSS // max(areas.sum(), 1), BLOCKS_ACROSS - 1)
         for sums in (areas.sum(1), areas.sum(0))

@@ -9,6 +9,7 @@ import numpy as np
 
 from spef_emcc_ros.core.events import Events, trusted_events
 
+_COLUMNS = (np.uint16, 8), (np.uint16, 10), (np.int64, 0), (np.uint8, 12)  # after so many bytes an event
 _EVENT_BYTES = 13
 _KEPT_BUFFERS = 3
 _MAX_KEPT_EVENTS = 2**22  # so that a burst does not hold its memory for ever
@@ -29,7 +30,7 @@ class EventBuffers:
         loan = np.frombuffer(memory.data, np.uint8)
         if capacity <= _MAX_KEPT_EVENTS:
             self._lent.append((memory, weakref.ref(loan)))
-        return _columns_in(loan, capacity)
+        return trusted_events(*(np.ndarray(capacity, kind, loan, at * capacity) for kind, at in _COLUMNS))
 
     def _take_returned(self, byte_count: int) -> np.ndarray:
         for place, (memory, loan) in enumerate(self._lent):
@@ -37,13 +38,3 @@ class EventBuffers:
                 del self._lent[place]
                 return memory
         return np.empty(byte_count, np.uint8)
-
-
-def room_for(count: int) -> Events:
-    """For a few events, which are not worth a loan."""
-    return _columns_in(np.empty(_EVENT_BYTES * count, np.uint8), count)
-
-
-def _columns_in(memory: np.ndarray, count: int) -> Events:
-    t, x, y = memory[: 8 * count], memory[8 * count : 10 * count], memory[10 * count : 12 * count]
-    return trusted_events(x.view(np.uint16), y.view(np.uint16), t.view(np.int64), memory[12 * count :])

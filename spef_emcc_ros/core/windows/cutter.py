@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spef_emcc_ros.core.events import MAX_ABS_TIME_US, Events, trusted_events
+from spef_emcc_ros.core.events import MAX_ABS_TIME_US, Events, span_of
 from spef_emcc_ros.core.jit.compiling import index, kernel
 from spef_emcc_ros.core.params import SpefParams
 from spef_emcc_ros.core.window import RawWindow
-from spef_emcc_ros.core.windows.buffers import EventBuffers, room_for
+from spef_emcc_ros.core.windows.buffers import EventBuffers
 
 MAX_STEP_BACK_US = 100_000
 # A step ahead of over a window (held to these limits) would leave an empty one, so it needs witnesses.
@@ -59,7 +59,7 @@ class WindowCutter:
 
     @property
     def open_events(self) -> Events:
-        return _columns(self._buffer, 0, self._filled)
+        return span_of(self._buffer, 0, self._filled)
 
     @property
     def open_window(self) -> RawWindow:
@@ -82,7 +82,7 @@ class WindowCutter:
                 self._latest_us is None
                 or not -MAX_STEP_BACK_US <= time_us - self._latest_us <= self._ahead_us
             ):
-                self._suspect(_columns(events, position, position + 1))
+                self._suspect(span_of(events, position, position + 1))
                 position += 1
             elif not len(self._suspects.t):
                 if time_us >= self._end_us:
@@ -99,7 +99,7 @@ class WindowCutter:
         """Give the listener the open window's new events. Otherwise it gets them just before the close."""
         first, self._reported = self._reported, self._filled
         if first < self._filled:
-            self._listener.on_events(_columns(self._buffer, first, self._filled))
+            self._listener.on_events(span_of(self._buffer, first, self._filled))
 
     def flush(self) -> None:
         """Close the open window. Events that follow go to later windows."""
@@ -133,7 +133,7 @@ class WindowCutter:
             self.faults.overflow_events += stop - first - count
         if not self._filled and not late and self._ends_window(events, stop):
             # The whole window lies in this packet, and needs no copy.
-            whole = _columns(events, first, first + count)
+            whole = span_of(events, first, first + count)
             self._listener.on_events(whole)
             self._listener.on_close(RawWindow(self._start_us, self._end_us, whole, is_ours))
             self._open_at(self._end_us)
@@ -216,18 +216,9 @@ class WindowCutter:
         if count / share > wanted:
             wanted = 2 * max(min(int(count / share), _MOST_FORETOLD), count)
         capacity, old = max(count, min(wanted, self._params.max_window_events)), self._buffer
-        # The rest of a packet that closed a large window makes do with memory that is at hand.
-        is_stopgap = old is _NO_EVENTS and count < _LARGE_WINDOW
-        self._buffer = room_for(count) if is_stopgap else self._buffers.lend(capacity)
+        self._buffer = self._buffers.lend(capacity)
         for name in "xytp" if self._filled else "":
             getattr(self._buffer, name)[: self._filled] = getattr(old, name)[: self._filled]
-
-
-def _columns(events: Events, first: int, stop: int) -> Events:
-    """Plain views: slicing `Events` does more, and this runs for every packet."""
-    return trusted_events(
-        events.x[first:stop], events.y[first:stop], events.t[first:stop], events.p[first:stop]
-    )
 
 
 @kernel

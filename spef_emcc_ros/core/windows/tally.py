@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from spef_emcc_ros.core.events import Events
-from spef_emcc_ros.core.jit.compiling import index, kernel
+from spef_emcc_ros.core.jit.compiling import index, inner, kernel
 from spef_emcc_ros.core.windows.cells import CELL, Grid, locate_pixels, set_cell
 from spef_emcc_ros.core.windows.regions import flagged_indices, new_flags
 
@@ -83,22 +83,28 @@ def _add(
 
 @kernel
 def _take_all(records: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    numbers, taken, count = np.empty(len(records), np.uint32), np.empty(len(records), np.uint64), 0
+    numbers, count = np.empty(len(records), np.uint32), 0
     for cell in range(len(records)):
-        record, records[cell] = records[cell], 0
-        numbers[index(count)], taken[index(count)] = cell, record
-        count += record != 0
-    return numbers[:count], taken[:count]
+        numbers[index(count)] = cell
+        count += records[cell] != 0
+    return numbers[:count], _take(records, numbers[:count])
 
 
 @kernel
 def _take_flagged(records: np.ndarray, has_fired: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     numbers = flagged_indices(has_fired)
+    for i in range(len(numbers)):
+        has_fired[numbers[i]] = 0
+    return numbers, _take(records, numbers)
+
+
+@inner
+def _take(records: np.ndarray, numbers: np.ndarray) -> np.ndarray:
     taken = np.empty(len(numbers), np.uint64)
     for i in range(len(numbers)):
         cell = numbers[i]
-        taken[i], records[cell], has_fired[cell] = records[cell], 0, 0
-    return numbers, taken
+        taken[i], records[cell] = records[cell], 0
+    return taken
 
 
 @kernel
