@@ -75,6 +75,21 @@ def area_of(box: Any) -> float:
 
 
 @inner
+def shared_sides(a: Any, b: Any, padding: float = 0.0) -> tuple[float, float]:
+    """The width and the height that both boxes cover, if each is longer by `padding`."""
+    return (
+        max(min(a.right, b.right) - max(a.left, b.left) + padding, 0.0),
+        max(min(a.bottom, b.bottom) - max(a.top, b.top) + padding, 0.0),
+    )
+
+
+@inner
+def joint_sides(a: Any, b: Any) -> tuple[float, float]:
+    """Those of the box around both."""
+    return max(a.right, b.right) - min(a.left, b.left), max(a.bottom, b.bottom) - min(a.top, b.top)
+
+
+@inner
 def cut_edges(box: Any, view: tuple[int, ...]) -> tuple[bool, bool, bool, bool]:
     """For each of its `EDGES`, whether it lies at that of the view, and so is not the object's own."""
     (left, top, right, bottom), near = view, _BORDER_SHARE * length_of(box) + 2

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from spef_emcc_ros.core.clusters import area_of, length_of
+from spef_emcc_ros.core.clusters import area_of, joint_sides, length_of, shared_sides
 from spef_emcc_ros.core.emcc.parts import MAX_GAP_PX, absorb
 from spef_emcc_ros.core.jit.compiling import inner, kernel
 from spef_emcc_ros.core.jit.ordering import counting_order, find_root
@@ -60,8 +60,7 @@ def link_parts(
 @inner
 def _by_shape(small: Any, large: Any, c: Any) -> float:
     """A whole object has as many ON as OFF pixels, since it leaves the scene as bright as it found it."""
-    shared_w, joint_w = _spans(small.left, small.right, large.left, large.right)
-    shared_h, joint_h = _spans(small.top, small.bottom, large.top, large.bottom)
+    (shared_w, shared_h), (joint_w, joint_h) = shared_sides(small, large), joint_sides(small, large)
     padding = 2 * CELL_PX**2
     return (
         c.link_base
@@ -75,12 +74,6 @@ def _by_shape(small: Any, large: Any, c: Any) -> float:
         - c.link_whole
         * min(max(_wholeness(small), small.parts_wholeness), max(_wholeness(large), large.parts_wholeness))
     )
-
-
-@inner
-def _spans(low: float, high: float, other_low: float, other_high: float) -> tuple[float, float]:
-    """Along one axis: the length that both cover, and that of the box around both."""
-    return max(min(high, other_high) - max(low, other_low), 0.0), max(high, other_high) - min(low, other_low)
 
 
 @inner
@@ -112,8 +105,7 @@ def _by_tracks(small: Any, large: Any, predicted: np.ndarray, c: Any) -> float:
     difference = (a.vx - b.vx) ** 2 + (a.vy - b.vy) ** 2
     chance = 0.1 * (a.vx**2 + a.vy**2 + b.vx**2 + b.vy**2) + c.same_speed_px_s**2
     unlike = difference / (difference + chance)
-    shared_w, joint_w = _spans(small.left, small.right, large.left, large.right)
-    shared_h, joint_h = _spans(small.top, small.bottom, large.top, large.bottom)
+    (shared_w, shared_h), (joint_w, joint_h) = shared_sides(small, large), joint_sides(small, large)
     return c.link_stacked * shared_w / joint_w - min(a.solitude, b.solitude) * (
         c.link_two_speeds * unlike + c.link_abreast * shared_h / joint_h
     )

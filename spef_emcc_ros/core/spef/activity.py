@@ -49,6 +49,17 @@ def byte_of(counts: Any, which: int) -> np.int64:
 
 
 @inner
+def short_counts(counts: Any) -> tuple[np.int64, np.int64]:
+    """OFF and ON."""
+    return byte_of(counts, 0), byte_of(counts, 1)
+
+
+@inner
+def long_counts(counts: Any) -> tuple[np.int64, np.int64]:
+    return byte_of(counts, 2), byte_of(counts, 3)
+
+
+@inner
 def counts_around(counts: np.ndarray, cell: int, columns: int) -> np.uint32:
     """The sum over 3x3 cells, in which no byte exceeds 144."""
     total = np.uint32(0)
@@ -127,8 +138,9 @@ def _count_past_by_block(counts: np.ndarray, block_of: np.ndarray, columns: int,
     off, on = np.zeros(columns, np.uint32), np.zeros(columns, np.uint32)
     for first in range(0, len(counts), columns):
         for column in range(columns):
-            off[column] += counts[index(first + column)] >> 16 & 0xFF
-            on[column] += counts[index(first + column)] >> 24
+            long_off, long_on = long_counts(counts[index(first + column)])
+            off[column] += long_off
+            on[column] += long_on
         if first + columns == len(counts) or block_of[first + columns] != block_of[first]:
             for column in range(columns):
                 sums[block_of[first + column], 2] += off[column]

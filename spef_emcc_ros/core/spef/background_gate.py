@@ -16,12 +16,15 @@ from spef_emcc_ros.core.spef.activity import (
     add_window,
     byte_of,
     counts_around,
+    long_counts,
     new_activity,
+    short_counts,
     start_beat,
     view_level,
 )
 from spef_emcc_ros.core.spef.faulty_lines import set_flashed_rows_aside
 from spef_emcc_ros.core.spef.lasting import add_beat, lasting_evidence, new_sums
+from spef_emcc_ros.core.spef.poisson import stands_out
 from spef_emcc_ros.core.windows.beat import Beat
 from spef_emcc_ros.core.windows.blocks import Blocks
 from spef_emcc_ros.core.windows.cells import CELL, CELL_PX, Grid, count_by_polarity, set_cell
@@ -146,26 +149,17 @@ def _keep_significant(
         faint = lasting_evidence(lasting, cell, test.significance, c)
         if pixels and (
             faint
-            or _stands_out(around, short, test.significance)
-            or _stands_out(around >> 16, long, test.significance)
-            or _stands_out(own >> 16, (long[0] / _CELLS_AROUND, long[1] / _CELLS_AROUND), test.significance)
+            or stands_out(short_counts(around), short, test.significance)
+            or stands_out(long_counts(around), long, test.significance)
+            or stands_out(
+                long_counts(own), (long[0] / _CELLS_AROUND, long[1] / _CELLS_AROUND), test.significance
+            )
         ):
             foreground[cell] = _FOREGROUND_BEATS
             evidence = max(_evidence(pixels, own, around, short, long, most_past, c), faint)
             set_cell(cells[kept], cell, columns, records[i], evidence)
             kept += evidence > 0
     return kept
-
-
-@inner
-def _stands_out(counts: Any, expected: tuple[float, float], nats: float) -> bool:
-    """Poisson's likelihood-ratio test of the two low bytes of `counts`, for an excess."""
-    off, on = max(byte_of(counts, 0), expected[0]), max(byte_of(counts, 1), expected[1])
-    # Gauss's ratio is never the smaller one, and needs no logarithm.
-    if (off - expected[0]) ** 2 / expected[0] + (on - expected[1]) ** 2 / expected[1] <= 2 * nats:
-        return False
-    excess = off + on - expected[0] - expected[1]
-    return off * math.log(off / expected[0]) + on * math.log(on / expected[1]) - excess > nats
 
 
 @inner

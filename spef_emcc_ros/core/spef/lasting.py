@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from spef_emcc_ros.core.jit.compiling import index, inner, kernel
-from spef_emcc_ros.core.spef.activity import counts_around
+from spef_emcc_ros.core.spef.activity import counts_around, short_counts
+from spef_emcc_ros.core.spef.poisson import stands_out
 
 _SEEN, _EXPECTED = range(2)
 _MOST_PIXELS = 2  # of a cell in a beat; the rest is dense
@@ -26,11 +27,8 @@ def new_sums(cells: int) -> np.ndarray:
 def lasting_evidence(sums: np.ndarray, cell: Any, significance: float, c: Any) -> float:
     """The log of the density over the noise if Poisson's likelihood-ratio test passes, else 0."""
     seen, expected = sums[_SEEN, cell], c.lasting_tolerance * sums[_EXPECTED, cell]
-    nats = c.lasting_caution * significance
-    if seen <= expected or (seen - expected) ** 2 <= 2 * nats * expected:  # Gauss's needs no logarithm
-        return 0.0
-    log_ratio = math.log(seen / expected)
-    return log_ratio * (seen * log_ratio - seen + expected > nats)
+    passes = seen > expected and stands_out((seen, 0.0), (expected, 1.0), c.lasting_caution * significance)
+    return math.log(seen / expected) if passes else 0.0
 
 
 @kernel
@@ -47,7 +45,8 @@ def add_beat(
     fading, wiping = np.float32(math.exp(-seconds / c.lasting_s)), np.float32(c.lasting_wipe)
     split, first = np.empty(len(counts), np.uint32), columns + 1  # sparse pixels, and dense ones a byte up
     for cell in range(len(counts)):
-        pixels = np.int32((counts[cell] & 0xFF) + (counts[cell] >> 8 & 0xFF))
+        off, on = short_counts(counts[cell])
+        pixels = np.int32(off + on)
         sparse = min(pixels, np.int32(_MOST_PIXELS))
         split[cell] = sparse + (pixels - sparse << 8)
     around = np.empty(len(counts) - 2 * first, np.uint32)

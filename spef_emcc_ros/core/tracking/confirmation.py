@@ -12,7 +12,7 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-from spef_emcc_ros.core.clusters import area_of, length_of, solidity_of
+from spef_emcc_ros.core.clusters import area_of, length_of, shared_sides, solidity_of
 from spef_emcc_ros.core.jit.compiling import inner
 from spef_emcc_ros.core.tracking.track import PROTECTING_S, gain_in, is_approaching
 from spef_emcc_ros.core.windows.beat import BEAT_S
@@ -162,8 +162,7 @@ def _earn_trust(track: Any, seconds: float, c: Any) -> None:
 @inner
 def _haste(track: Any, cluster: Any, seconds: float) -> float:
     """From 0 to 1: how fast the cluster has spread beyond its last box, and filled that with new pixels."""
-    w = max(min(track.seen_right, cluster.right) - max(track.seen_left, cluster.left), 0.0)
-    h = max(min(track.seen_bottom, cluster.bottom) - max(track.seen_top, cluster.top), 0.0)
+    w, h = shared_sides(track.seen, cluster)
     swept = min(area_of(cluster) - w * h, cluster.pixels * cluster.new_evidence / cluster.evidence)
     speed = swept / (length_of(cluster) + _COMPACT_PX) / seconds - _SCENE_MARGIN * math.hypot(
         track.scene_vx, track.scene_vy
@@ -174,8 +173,7 @@ def _haste(track: Any, cluster: Any, seconds: float) -> float:
 @inner
 def _overlap(track: Any, cluster: Any) -> float:
     """The intersection over the union of the predicted box and the measured one."""
-    w = max(min(track.right, cluster.right) - max(track.left, cluster.left) + _PADDING_PX, 0.0)
-    h = max(min(track.bottom, cluster.bottom) - max(track.top, cluster.top) + _PADDING_PX, 0.0)
+    w, h = shared_sides(track, cluster, _PADDING_PX)
     own = (track.right - track.left + _PADDING_PX) * (track.bottom - track.top + _PADDING_PX)
     seen = (cluster.right - cluster.left + _PADDING_PX) * (cluster.bottom - cluster.top + _PADDING_PX)
     return w * h / (own + seen - w * h)

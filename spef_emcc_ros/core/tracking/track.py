@@ -18,7 +18,7 @@ from spef_emcc_ros.core.windows.cells import CELL_PX
 TRACK = record_type(
     [
         *floats(*EDGES),  # the whole object, even while only parts of it fire
-        *floats(*(f"seen_{name}" for name in EDGES)),  # its last cluster, moved along
+        ("seen", record_type(floats(*EDGES))),  # its last cluster, moved along
         *((name, kalman.FILTER) for name in ("x", "y", "log_size")),  # rates are against the scene
         *floats("scene_vx", "scene_vy"),  # the scene's own, in the image
         *floats("mean_vx", "mean_vy"),  # over a stride
@@ -53,14 +53,8 @@ def predict(track: Any, seconds: float, flow: np.ndarray, width: int, height: in
     scene_x, scene_y = flow_at(flow, min(max(across, -1.0), 1.0), min(max(down, -1.0), 1.0))
     track.scene_vx, track.scene_vy = scene_x * width / seconds, scene_y * width / seconds
     dx, dy = (x.rate + track.scene_vx) * seconds, (y.rate + track.scene_vy) * seconds
-    track.left, track.right, track.top, track.bottom = (
-        track.left + dx,
-        track.right + dx,
-        track.top + dy,
-        track.bottom + dy,
-    )
-    track.seen_left, track.seen_right = track.seen_left + dx, track.seen_right + dx
-    track.seen_top, track.seen_bottom = track.seen_top + dy, track.seen_bottom + dy
+    _place(track, track, dx, dy)
+    _place(track.seen, track.seen, dx, dy)
     x.value, y.value = x.value + scene_x * width, y.value + scene_y * width
     noise = c.agility_px_s**2 + c.agility_speeds**2 * math.hypot(x.rate, y.rate) ** 3 / _FLYING_PX_S
     kalman.advance(x, seconds, noise)
@@ -74,12 +68,7 @@ def predict(track: Any, seconds: float, flow: np.ndarray, width: int, height: in
 @inner
 def begin(track: Any, cluster: Any, c: Any) -> None:
     """Start a blank track at a cluster."""
-    track.left, track.top, track.right, track.bottom = (
-        cluster.left,
-        cluster.top,
-        cluster.right,
-        cluster.bottom,
-    )
+    _place(track, cluster, 0.0, 0.0)
     length = length_of(cluster)
     deviation, speed = (
         math.hypot(_EDGE_NOISE_PX, 0.1 * length),
@@ -105,8 +94,8 @@ def correct(
     cluster.top, cluster.bottom = _without_smear(
         cluster.top, cluster.bottom, (y.rate + track.scene_vy) * lag_s
     )
-    dx = _agreed(cluster.left - track.seen_left, cluster.right - track.seen_right)
-    dy = _agreed(cluster.top - track.seen_top, cluster.bottom - track.seen_bottom)
+    dx = _agreed(cluster.left - track.seen.left, cluster.right - track.seen.right)
+    dy = _agreed(cluster.top - track.seen.top, cluster.bottom - track.seen.bottom)
     fading = math.exp(-missed_s / c.travel_memory_s)
     track.travel_x = track.travel_x * fading + x.rate * missed_s + dx
     track.travel_y = track.travel_y * fading + y.rate * missed_s + dy
@@ -115,8 +104,8 @@ def correct(
     x_noise = _edge_variance(track.right - track.left, cluster.right - cluster.left, c)
     y_noise = _edge_variance(track.bottom - track.top, cluster.bottom - cluster.top, c)
     # Where the view's border cuts an object, only its other edge tells how it moves.
-    wider = cluster.right - cluster.left - (track.seen_right - track.seen_left)
-    taller = cluster.bottom - cluster.top - (track.seen_bottom - track.seen_top)
+    wider = cluster.right - cluster.left - (track.seen.right - track.seen.left)
+    taller = cluster.bottom - cluster.top - (track.seen.bottom - track.seen.top)
     x.value += (int(cuts[2]) - int(cuts[0])) * wider / 2
     y.value += (int(cuts[3]) - int(cuts[1])) * taller / 2
     kalman.observe(x, (cluster.left + cluster.right) / 2, noise * x_noise)
@@ -179,10 +168,14 @@ def gain_in(seconds: float, each_beat: float) -> float:
 
 @inner
 def _remember(track: Any, cluster: Any) -> None:
-    track.seen_left, track.seen_top = cluster.left, cluster.top
-    track.seen_right, track.seen_bottom = cluster.right, cluster.bottom
+    _place(track.seen, cluster, 0.0, 0.0)
     track.longest, track.is_shared = max(track.longest, length_of(cluster)), cluster.is_shared
     track.hits, track.missed_s = track.hits + 1, 0
+
+
+@inner
+def _place(box: Any, at: Any, dx: float, dy: float) -> None:
+    box.left, box.top, box.right, box.bottom = at.left + dx, at.top + dy, at.right + dx, at.bottom + dy
 
 
 @inner
