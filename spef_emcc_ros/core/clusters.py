@@ -97,6 +97,11 @@ def cut_edges(box: Any, view: tuple[int, ...]) -> tuple[bool, bool, bool, bool]:
 
 
 @inner
+def is_cut(cuts: tuple[bool, ...]) -> bool:
+    return cuts != (False, False, False, False)
+
+
+@inner
 def solidity_of(cluster: Any) -> float:
     """1 for what could be an object's box; less for a line, or for a box that is all but empty."""
     shorter = min(cluster.right - cluster.left, cluster.bottom - cluster.top) + 2

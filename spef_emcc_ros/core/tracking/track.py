@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from spef_emcc_ros.core.clusters import EDGES, area_of, length_of
+from spef_emcc_ros.core.clusters import EDGES, area_of, is_cut, length_of
 from spef_emcc_ros.core.flow import flow_at
 from spef_emcc_ros.core.jit.compiling import inner
 from spef_emcc_ros.core.jit.records import floats, record_type
@@ -111,10 +111,9 @@ def correct(
     kalman.observe(x, (cluster.left + cluster.right) / 2, noise * x_noise)
     kalman.observe(y, (cluster.top + cluster.bottom) / 2, noise * y_noise)
     log_size = math.log(area_of(cluster)) / 2
-    is_cut = min(cluster.left, cluster.top, width - cluster.right, height - cluster.bottom) < 1
     surprise = min(abs(log_size - track.log_size.value), _MOST_SIZE_NOISE)
     size_noise = _EDGE_NOISE_PX**2 / area_of(cluster) + surprise**2
-    kalman.observe(track.log_size, log_size, 1.0 if is_cut else size_noise * max(BEAT_S / seconds, 1.0))
+    kalman.observe(track.log_size, log_size, 1.0 if is_cut(cuts) else size_noise * max(BEAT_S / seconds, 1.0))
     # A box that is well filled shows its whole object, and is followed at once.
     trust, newness = c.trust_in_fill * (cluster.pixels / area_of(cluster)) ** 2, 1 / (track.hits + 1)
     shrink = max(gain_in(missed_s, c.shrink + trust), newness)

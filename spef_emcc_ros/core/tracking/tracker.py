@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from spef_emcc_ros.core.boxes import Box, Candidate, boxes_from
-from spef_emcc_ros.core.clusters import PREDICTED, cut_edges, odds_of
+from spef_emcc_ros.core.clusters import PREDICTED, cut_edges, is_cut, odds_of
 from spef_emcc_ros.core.constants import CONSTANTS
 from spef_emcc_ros.core.flow import FLOW_TERMS
 from spef_emcc_ros.core.jit.compiling import inner, kernel
@@ -155,7 +155,7 @@ def _update(
             correct(track, cluster, cuts, seconds, size, c)
         else:
             begin(track, cluster, c)
-        judge(track, cluster, cuts != (False, False, False, False), standards, c)
+        judge(track, cluster, is_cut(cuts), standards, c)
         cluster.lifetime_s = pixel_lifetime(track, cluster, seconds, c)
         if not track.doubt and not track.id:
             track.id = last_id = last_id + 1
