@@ -65,9 +65,12 @@ def reaction_figures(params):
     }
 
 
-def entering_figures(params):
-    """The real `thrown_ball`, cut off at five places where its label says that the ball is about to enter."""
-    scene, delays_ms = SOURCE / "real_moving" / "thrown_ball", []
+def entering_balls(params):
+    """The real `thrown_ball`, cut off at five places where its label says that the ball is about to enter.
+
+    For each, the milliseconds from then to the ends of the windows in which it has a box at the border.
+    """
+    scene = SOURCE / "real_moving" / "thrown_ball"
     labels = np.loadtxt(scene / "truth.csv", delimiter=",", skiprows=1, dtype=int)
     whole = open_scene(scene)
     for _, entry_us, x, y, w, h, _ in labels[2:7]:
@@ -75,15 +78,18 @@ def entering_figures(params):
         cut = InMemory(
             (whole.width - x - w, whole.height), Events(events.x - x - w, events.y, events.t, events.p)
         )
-        boxed_us = [
-            result.t_end_us
+        yield [
+            (result.t_end_us - entry_us) / 1e3
             for result in detections(cut, params.updated(_SHORT))
             for box in result.boxes
             if result.t_end_us > entry_us
             and box.x < w / 4
             and y - h / 4 < box.y < box.y + box.h < y + 1.25 * h
         ]
-        delays_ms.append((min(boxed_us, default=np.inf) - entry_us) / 1e3)
+
+
+def entering_figures(params):
+    delays_ms = [min(boxed_ms, default=np.inf) for boxed_ms in entering_balls(params)]
     return {"median delay, ms": np.median(delays_ms), "worst delay, ms": max(delays_ms)}
 
 

@@ -30,6 +30,7 @@ _ROUNDING_PX = 0.6  # so much of a way may come from whole pixels
 _PADDING_PX = 2.0  # so that the overlap of two specks does not hang on one pixel
 _COMPACT_PX = 6.0  # added to the length: a few pixels are compact by chance
 _HASTE_PX_S = 1000.0  # only a short window can show an edge to be this fast
+_HASTE_MEMORY_S = 0.01  # an edge crosses a cell in some short windows, and none in others
 _SCENE_MARGIN = 2.0  # times the scene's speed, an edge may be a near part of it
 _USUAL_EVIDENCE = 2.0  # nats, of a pixel
 
@@ -56,7 +57,7 @@ def gather_signs(track: Any, cluster: Any, seconds: float, c: Any) -> None:
         track.consistency += gain_in(min(elapsed, 2 * BEAT_S), c.consistency_gain) * (
             overlap - track.consistency
         )
-        track.haste = _haste(track, cluster, elapsed)
+        track.haste = max(_haste(track, cluster, elapsed), track.haste * math.exp(-elapsed / _HASTE_MEMORY_S))
         cluster.flicker *= 1 - math.sqrt(track.haste)  # a fast edge too fires in unison, but in new places
     _earn_trust(track, elapsed, c)
     gain = gain_in(elapsed, _SIGNS_GAIN)

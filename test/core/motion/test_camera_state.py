@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 from scenarios import InMemory, all_events
 from yardstick.scenes import SOURCE, open_scene
+from yardstick.sets import entering_balls
 
 from spef_emcc_ros import Events, load_preset
 from spef_emcc_ros.core.constants import constant
 from spef_emcc_ros.core.motion.camera_state import Patches, scene_evidence
 from spef_emcc_ros.core.motion.fit_schedule import FitSchedule
-from spef_emcc_ros.recordings.loads import SWARM_OBJECTS, swarm_load
+from spef_emcc_ros.recordings.loads import SWARM_OBJECTS, dense_load, swarm_load
 from spef_emcc_ros.recordings.processing import detections
 from spef_emcc_ros.recordings.rendering import RenderedScene, swaying
 from spef_emcc_ros.recordings.simulation import Mover, Scene
@@ -68,3 +69,18 @@ def test_a_masked_part_that_slides_is_not_the_scene():
     assert any(result.window.flow for result in detections(InMemory((346, 260), events), load_preset()))
     results = list(detections(InMemory((346, 260), events), masked))[5:-1]
     assert all(result.boxes and not result.window.flow for result in results)
+
+
+@pytest.mark.skipif(not SOURCE.is_dir(), reason="the scenes are not at ../shared/scenes")
+def test_a_real_ball_that_enters_the_view_keeps_its_box():
+    found_soon = [boxed_ms for boxed_ms in entering_balls(load_preset()) if min(boxed_ms) < 15]
+    assert len(found_soon) >= 4
+    assert all(np.diff(sorted(set(boxed_ms))[:4]) == pytest.approx(5) for boxed_ms in found_soon)
+
+
+def test_edges_all_over_the_view_wait_for_the_first_fit():
+    edges = dense_load(event_count=800_000).events
+    most_of_view = InMemory((1280, 720), edges[edges.x < 900])
+    results = list(detections(most_of_view, load_preset().updated({"spef.window_us": 2000})))
+    assert len(results[0].window.events) > 0
+    assert not any(len(result.window.events) for result in results[2:15])
