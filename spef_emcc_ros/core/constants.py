@@ -71,9 +71,7 @@ TABLE = {
     "link_upright": Constant(0.4, 0, "an object's parts lie above each other, and objects beside each other"),
     "link_one_sided": Constant(1.8, 0, "a part with one polarity is not a whole object"),
     "link_whole": Constant(7.9, 0, "both are dense and balanced"),
-    "whole_pixels": Constant(
-        100, 1e9, "with so many, a part hands on half of that to what it is linked into"
-    ),
+    "whole_pixels": Constant(50, 1e9, "with so many, a part hands on half of that to what it is linked into"),
     "link_one_track": Constant(0.88, 0, "a track claims one of them"),
     "link_same_track": Constant(2.1, 0, "it claims both; half of this until it has been seen alone"),
     "link_two_speeds": Constant(2.9, 0, "two tracks that were seen apart claim them, and move differently"),

@@ -60,7 +60,7 @@ class GapGrouping:
         link_parts(
             forest,
             predicted,
-            self._log_scale + float(CONSTANTS["link_one_polarity"][0]) * polarity_bias**4,
+            self._log_scale + float(CONSTANTS["link_one_polarity"][0]) * polarity_bias**2,
             CONSTANTS,
             parts,
         )
