@@ -115,7 +115,7 @@ TABLE = {
     "consistency_gain": Constant(0.29, None, "of the mean overlap of prediction and measurement"),
     "consistency_weight": Constant(2.6, 0, "nats for an overlap of 1"),
     "density_weight": Constant(0.88, 0, "power of the density over the noise"),
-    "clutter_weight": Constant(50, 0, "of the clutter around, against a cluster's own density"),
+    "clutter_weight": Constant(50, 1e-9, "of the clutter around, against a cluster's own density"),
     "mover_signs": Constant(0.046, None, "in place of the signs, while the camera moves"),
     "mover_caution": Constant(24, 1, "times the evidence is needed then"),
     "mover_travel_weight": Constant(0.21, 0, "likewise, for each unit of travel"),

@@ -19,7 +19,7 @@ _CELLS, _EVIDENCE, _AREA, _PIXELS = range(4)
 _DENSE_CELL, _DENSE_REGION = 5, 200
 _BUSY_CELLS = 2  # with so many, a region is half busy
 _REACH = 5  # regions to each side, so that the surroundings are wider than most objects
-_LEAST_AREA = 30  # regions: on a small sensor, a sparse object must not be its own surroundings
+_LEAST_BUSY = 6  # regions; fewer may be one sparse object, which on a small sensor is its own surroundings
 
 
 @inner
@@ -59,9 +59,10 @@ def diffuse_levels(sums: np.ndarray, c: Any) -> np.ndarray:
         for column in range(1, sums.shape[1]):
             if levels[row, column]:
                 busy = _around(sums, row, column, _CELLS) + 1e-6
-                odds = (busy / (c.diffuse_share * max(_around(sums, row, column, _AREA), _LEAST_AREA))) ** 3
+                odds = (busy / (c.diffuse_share * max(_around(sums, row, column, _AREA), 1.0))) ** 3
                 density = math.exp(_around(sums, row, column, _EVIDENCE) / busy)
-                levels[row, column] = c.diffuse_margin * density * odds / (1 + odds)
+                sureness = odds / (1 + odds) * min(busy / _LEAST_BUSY, 1.0) ** 2
+                levels[row, column] = sureness * c.diffuse_margin * density
     return levels
 
 
