@@ -10,18 +10,24 @@ import pickle
 import sys
 
 from spef_emcc_ros.core.checking.faults import faults_in
-from spef_emcc_ros.core.checking.samples import joined
+from spef_emcc_ros.core.checking.samples import Parts, joined
 
 
-def _next_faults(size: tuple[int, int]) -> dict[str, str]:
-    sample = joined(list(iter(lambda: pickle.load(sys.stdin.buffer), None)))
-    return faults_in(sample, *size) if sample else {}
+def _next_sample() -> Parts:
+    return list(iter(lambda: pickle.load(sys.stdin.buffer), None))
+
+
+def _faults_in_both(first: Parts, second: Parts, size: tuple[int, int]) -> dict[str, str]:
+    def faults_of(parts: Parts) -> dict[str, str]:
+        return faults_in(sample, *size) if (sample := joined(parts)) else {}
+
+    earlier = faults_of(first)
+    return {kind: text for kind, text in faults_of(second).items() if kind in earlier} if earlier else {}
 
 
 def main() -> None:
     size = pickle.load(sys.stdin.buffer)
-    earlier, later = _next_faults(size), _next_faults(size)
-    print(json.dumps({kind: text for kind, text in later.items() if kind in earlier}))
+    print(json.dumps(_faults_in_both(_next_sample(), _next_sample(), size)))
 
 
 if __name__ == "__main__":
