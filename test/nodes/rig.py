@@ -186,15 +186,31 @@ def stream_until(graph, camera, condition, start_us=1_000_000):
     return start_us
 
 
+class _TidyContext(rclpy.Context):
+    """rclpy's own skips every second node at shutdown, which a later test in that domain would then meet."""
+
+    def __init__(self):
+        super().__init__()
+        self.nodes = []
+
+    def track_node(self, node):
+        self.nodes.append(node)
+
+    def untrack_node(self, node):
+        self.nodes = [other for other in self.nodes if other is not node]
+
+
 @contextlib.contextmanager
 def own_context(**parameters):
-    """The arguments for nodes in this process, within a `local_graph`."""
-    context = rclpy.Context()
+    """The arguments for nodes in this process, within a `local_graph`. The nodes end with the block."""
+    context = _TidyContext()
     context.init(args=[])
     overrides = [Parameter(name, value=value) for name, value in parameters.items()]
     try:
         yield {"context": context, "parameter_overrides": overrides}
     finally:
+        for node in context.nodes:
+            node.destroy_node()
         context.try_shutdown()
 
 
