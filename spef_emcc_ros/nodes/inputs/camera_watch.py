@@ -29,6 +29,7 @@ class CameraWatch:
     def __init__(self, health: Health) -> None:
         self._health, self._thread = health, ThreadPoolExecutor(1)
         self._examiner: subprocess.Popen[bytes] | None = None
+        self._is_closed = False
         self._size, self._rest_from_us = (0, 0), -_REST_US
         self._sampler, self._samples = Sampler(), list[Parts]()
         self._pending: Future[dict[str, str]] | None = None
@@ -54,6 +55,7 @@ class CameraWatch:
             self._health.problem(f"camera {kind}", text)
 
     def close(self) -> None:
+        self._is_closed = True
         self._thread.shutdown(wait=False)
         if self._examiner:
             self._examiner.kill()
@@ -64,6 +66,8 @@ class CameraWatch:
         try:
             with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.STDOUT) as examiner:
                 self._examiner = examiner
+                if self._is_closed:  # while it started
+                    examiner.kill()
                 assert examiner.stdin is not None
                 with contextlib.suppress(OSError):  # niceness alone would still cost us whole time slices
                     os.sched_setscheduler(examiner.pid, os.SCHED_IDLE, os.sched_param(0))
