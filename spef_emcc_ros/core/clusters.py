@@ -45,6 +45,7 @@ CLUSTER = record_type(
         *floats("age_s"),  # the mean of its pixels
         *floats("contrast"),  # 0 to 1: how far its ON and OFF pixels lie apart, at its own scale
         *floats("one_sided"),  # 1 with one polarity, beyond the sensor's bias; 0 with as many of each
+        *floats("half_seen"),  # 1 if the sensor gives one polarity, and so half of the edges; else near 0
         *floats("both_ways"),  # the share of its pixels that fired ON and OFF, as a rotor's do
         *floats("flicker"),  # 0 to 1: how far all of it ended with one polarity at one instant
         *floats("lifetime_s"),  # of its pixels in the pool; the tracker sets it

@@ -81,9 +81,7 @@ TABLE = {
     "same_speed_px_s": Constant(46, None, "a smaller difference may be chance"),
     "solitude_s": Constant(0.35, None, "alone for so long, a track is an object of its own"),
     "claim_margin_px": Constant(1.1, None, "around a predicted box"),
-    "unseen_contrast": Constant(
-        0.055, 0, "is granted where the sensor gives one polarity, and none can show"
-    ),
+    "unseen_contrast": Constant(0.11, 0, "is granted where the sensor gives one polarity, and none can show"),
     "faint_tail": Constant(0.16, 0, "of a box's mean profile: a fainter tail is a shadow or a trail"),
     # Tracks
     "agility_px_s": Constant(6.1, None, "the change of velocity in a second, of anything"),

@@ -53,6 +53,16 @@ def test_one_polarity_is_enough(polarity):
     assert f1(CAR, events[events.p == polarity]) >= 0.85
 
 
+def test_with_one_polarity_an_edge_that_fills_its_box_is_not_the_whole_object():
+    """In two windows of five, only the front third of it fires."""
+    rng, t = np.random.default_rng(0), np.arange(0, 1_500_000, 20)
+    x = 50 + t // 10_000 - rng.integers(0, np.where(t // 33_333 % 5 < 3, 24, 8))
+    events = Events(x, rng.integers(80, 130, len(t)), t, 0 * t + 1)
+    widths = [box.w for result in detections(InMemory(SIZE, events), DEFAULT) for box in result.boxes]
+    assert len(widths) > 40
+    assert min(widths[10:]) > 20
+
+
 def test_a_dense_square_of_one_polarity_is_found_at_once_in_heavy_noise():
     rng, t = np.random.default_rng(0), np.arange(0, 500_000, 4)
     square = Events(60 + t // 10_000 + rng.integers(0, 80, len(t)), rng.integers(80, 160, len(t)), t, 0 * t)

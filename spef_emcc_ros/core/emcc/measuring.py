@@ -79,7 +79,8 @@ def measure_clusters(
         box.left, box.right = _edges(profiles, origins[k, 0], box.left, box.right, rules.width, rules, c)
         box.top, box.bottom = _edges(profiles, origins[k, 1], box.top, box.bottom, rules.height, rules, c)
         box.age_s, box.clutter = box.age_s / box.pixels, box.clutter / box.evidence
-        box.contrast = _contrast(tiles[k], box.pixels) + c.unseen_contrast * polarity_bias**4
+        box.half_seen = polarity_bias**4
+        box.contrast = _contrast(tiles[k], box.pixels) + c.unseen_contrast * box.half_seen
         box.flicker = _flicker(endings[k], halves[k])
     return count
 

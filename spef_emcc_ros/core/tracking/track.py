@@ -116,7 +116,8 @@ def correct(
     kalman.observe(track.log_size, log_size, 1.0 if is_cut(cuts) else size_noise * max(BEAT_S / seconds, 1.0))
     # A box that is well filled shows its whole object, and is followed at once.
     trust, newness = c.trust_in_fill * (cluster.pixels / area_of(cluster)) ** 2, 1 / (track.hits + 1)
-    shrink = max(gain_in(missed_s, c.shrink + trust), newness)
+    # But with one polarity, a single edge fills its box too.
+    shrink = max(gain_in(missed_s, c.shrink + trust * (1 - cluster.half_seen)), newness)
     # A young box grows sooner still: its first sight is often of a part.
     grow = max(gain_in(missed_s, c.grow + trust), min(2 * newness, 1.0))
     w, h = track.right - track.left, track.bottom - track.top
