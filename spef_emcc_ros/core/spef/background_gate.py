@@ -175,18 +175,20 @@ def _evidence(
     """The log of the local density over the noise, for each of the cell's pixels. None counts itself."""
     past, (off, on) = c.past_weight, count_by_polarity(pixels)
     others = _others(around, past, most_past) + c.own_cell_weight * _others(own, past, most_past)
-    density = others / (1 + c.own_cell_weight / _CELLS_AROUND) / (byte_of(around, 2) + byte_of(around, 3) + 1)
+    lately = long_counts(around)
+    density = others / (1 + c.own_cell_weight / _CELLS_AROUND) / (lately[0] + lately[1] + 1)
     total = 0.0
     for polarity, count in ((0, off), (1, on)):
         if count:
             noise = (1 - past) * short[polarity] + past * long[polarity]
-            total += count * math.log(max(density * (byte_of(around, 2 + polarity) + 0.5) / noise, 1.0))
+            total += count * math.log(max(density * (lately[polarity] + 0.5) / noise, 1.0))
     return total / (off + on)
 
 
 @inner
 def _others(counts: Any, past: float, most_past: float) -> float:
-    short, long = byte_of(counts, 0) + byte_of(counts, 1), byte_of(counts, 2) + byte_of(counts, 3)
+    (short_off, short_on), (long_off, long_on) = short_counts(counts), long_counts(counts)
+    short, long = short_off + short_on, long_off + long_on
     return (1 - past) * short + past * min(long, most_past * short) - 1
 
 
