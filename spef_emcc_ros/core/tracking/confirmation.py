@@ -14,16 +14,10 @@ from typing import Any, NamedTuple
 
 from spef_emcc_ros.core.clusters import area_of, length_of, shared_sides, solidity_of
 from spef_emcc_ros.core.jit.compiling import inner
+from spef_emcc_ros.core.tracking.doubts import FEW_PIXELS, FLICKERS, IN_CLUTTER, NOT_AN_OBJECT
 from spef_emcc_ros.core.tracking.track import PROTECTING_S, gain_in, is_approaching
 from spef_emcc_ros.core.windows.beat import BEAT_S
 
-# Why a track is not published, and the parameter that decides it. `Track.doubt` indexes this, from 1.
-DOUBTS = (
-    ("it flickers as a lamp does", "emcc.max_flicker"),
-    ("too few pixels fire", "emcc.half_score_evidence"),
-    ("it has not moved as one object", "tracker.travel_weight"),
-    ("it lies in clutter", "emcc.min_score"),
-)
 _SIGNS_GAIN = 0.2  # for a beat
 _MAX_TRAVEL, _SURE_TRAVEL = 10.0, 3.0  # in units; a lamp counts once it has come this far
 _ROUNDING_PX = 0.6  # so much of a way may come from whole pixels
@@ -91,14 +85,17 @@ def judge(track: Any, cluster: Any, is_at_border: bool, standards: Standards, c:
     sureness = _sure_signs(track, cluster, travel, is_at_border, c) * solidity * math.sqrt(presence) / clutter
     track.protection = 1 - 1 / (1 + (sureness / c.protection_level) ** 3)
     if max(track.flicker, cluster.flicker) > standards.max_flicker and units < _SURE_TRAVEL:
-        track.doubt, track.protection = 1, 0
+        track.doubt, track.protection = FLICKERS, 0
     elif track.silent_s > BEAT_S / 2:  # the pool still holds it
-        track.doubt = 2
+        track.doubt = FEW_PIXELS
     elif track.odds >= standards.min_odds * (c.staying_share if track.id else 1.0):
         track.doubt = 0
     else:  # the weakest of the three factors
         shown = min(c.prior_odds * signs, 1.0)
-        track.doubt = 2 if presence < min(shown, 1 / doubt) else 3 if shown < 1 / doubt else 4
+        if presence < min(shown, 1 / doubt):
+            track.doubt = FEW_PIXELS
+        else:
+            track.doubt = NOT_AN_OBJECT if shown < 1 / doubt else IN_CLUTTER
 
 
 @inner

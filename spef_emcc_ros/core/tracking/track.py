@@ -12,6 +12,7 @@ from spef_emcc_ros.core.flow import flow_at
 from spef_emcc_ros.core.jit.compiling import inner
 from spef_emcc_ros.core.jit.records import floats, record_type
 from spef_emcc_ros.core.tracking import kalman
+from spef_emcc_ros.core.tracking.doubts import FEW_PIXELS
 from spef_emcc_ros.core.windows.beat import BEAT_S
 from spef_emcc_ros.core.windows.cells import CELL_PX
 
@@ -23,7 +24,7 @@ TRACK = record_type(
         *floats("scene_vx", "scene_vy"),  # the scene's own, in the image
         *floats("mean_vx", "mean_vy"),  # over a stride
         *floats("travel_x", "travel_y"),  # a fading sum
-        *floats("longest", "age_s", "missed_s", "alone_s", "silent_s"),
+        *floats("longest", "age_s", "missed_s", "alone_s", "silent_s", "published_s"),
         # For `confirmation`:
         *floats("evidence", "pixels", "contrast", "one_sided", "flicker", "consistency", "haste"),
         *floats("odds", "protection", "trust"),
@@ -114,12 +115,8 @@ def correct(
     surprise = min(abs(log_size - track.log_size.value), _MOST_SIZE_NOISE)
     size_noise = _EDGE_NOISE_PX**2 / area_of(cluster) + surprise**2
     kalman.observe(track.log_size, log_size, 1.0 if is_cut(cuts) else size_noise * max(BEAT_S / seconds, 1.0))
-    # A box that is well filled shows its whole object, and is followed at once.
-    trust, newness = c.trust_in_fill * (cluster.pixels / area_of(cluster)) ** 2, 1 / (track.hits + 1)
-    # But with one polarity, a single edge fills its box too.
-    shrink = max(gain_in(missed_s, c.shrink + trust * (1 - cluster.half_seen)), newness)
-    # A young box grows sooner still: its first sight is often of a part.
-    grow = max(gain_in(missed_s, c.grow + trust), min(2 * newness, 1.0))
+    newness = 1 / (track.hits + 1)
+    shrink, grow = _edge_gains(track, cluster, newness, c)
     w, h = track.right - track.left, track.bottom - track.top
     track.left, track.right = _follow(
         track.left, track.right, cluster.left, cluster.right, shrink, grow, width
@@ -192,6 +189,19 @@ def _edge_variance(known_side: float, seen_side: float, c: Any) -> float:
         + (_EDGE_NOISE_SHARE * known_side) ** 2
         + (c.shape_noise * (seen_side - known_side)) ** 2
     )
+
+
+@inner
+def _edge_gains(track: Any, cluster: Any, newness: float, c: Any) -> tuple[float, float]:
+    """Inwards and outwards. A box that is well filled shows its whole object, and is followed at once.
+
+    But with one polarity, a single edge fills its box too. And an object that rests shows only scraps.
+    """
+    trust = c.trust_in_fill * (cluster.pixels / area_of(cluster)) ** 2
+    shrink = max(gain_in(track.missed_s, c.shrink + trust * (1 - cluster.half_seen)), newness)
+    # A young box grows sooner still: its first sight is often of a part.
+    grow = max(gain_in(track.missed_s, c.grow + trust), min(2 * newness, 1.0))
+    return 0.0 if track.id and track.doubt == FEW_PIXELS else shrink, grow
 
 
 @inner

@@ -17,7 +17,8 @@ from spef_emcc_ros.core.jit.records import floats, record_type
 from spef_emcc_ros.core.jit.scratch import Scratch
 from spef_emcc_ros.core.params import Params
 from spef_emcc_ros.core.tracking.assignment import assign
-from spef_emcc_ros.core.tracking.confirmation import DOUBTS, Standards, gather_signs, judge
+from spef_emcc_ros.core.tracking.confirmation import Standards, gather_signs, judge
+from spef_emcc_ros.core.tracking.doubts import DOUBTS
 from spef_emcc_ros.core.tracking.track import TRACK, begin, correct, is_approaching, pixel_lifetime, predict
 from spef_emcc_ros.core.window import Rectangle
 
@@ -93,7 +94,7 @@ class Tracker:
         """The tracks that were seen in this window, but not published."""
         return [
             Candidate(Box(x, y, w, h, score, track_id or None), *reason)
-            for doubt, reason in enumerate(DOUBTS, 1)
+            for doubt, reason in DOUBTS.items()
             for x, y, w, h, score, track_id, *_ in self._rows(doubt)
         ]
 
@@ -157,6 +158,7 @@ def _update(
             begin(track, cluster, c)
         judge(track, cluster, is_cut(cuts), standards, c)
         cluster.lifetime_s = pixel_lifetime(track, cluster, seconds, c)
+        track.published_s += seconds * (not track.doubt)
         if not track.doubt and not track.id:
             track.id = last_id = last_id + 1
     return count, last_id

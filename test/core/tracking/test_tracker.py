@@ -43,6 +43,27 @@ def test_an_object_that_stops_keeps_its_id_for_a_while(resting_windows, last_id)
     assert ids(found)[-1] == [last_id]
 
 
+def test_an_object_that_falls_into_parts_for_a_moment_keeps_its_id():
+    """The new track's part is the larger one, and so the more like the whole."""
+    whole = [[Box(100 + k, 100, 30, 90, STRONG)] for k in range(70)]
+    head = [[Box(100 + k, 100, 30, 25, STRONG)] for k in range(70)]
+    both = [[*head[k], Box(100 + k, 135, 30, 55, STRONG)] for k in range(70)]
+    found = track(whole[:45] + head[45:50] + both[50:56] + whole[56:])
+    assert sorted(ids(found)[55]) == [1, 2]
+    assert ids(found)[56:] == [[1]] * 14
+
+
+def test_the_scraps_that_fire_on_a_resting_object_do_not_wear_its_box_down():
+    tracker = Tracker(640, 480, load_preset("default"))
+    for k in range(70):
+        clusters = clusters_of([Box(100, 100, 40, 80, STRONG) if k < 30 else Box(118, 136, 4, 8, 0.02)], 40)
+        clusters["claimant"] = -(k == 0)
+        tracker.predict(1 / 30)
+        assert len(tracker.update(clusters)) == (k < 30)
+    [resting] = tracker.candidates()
+    assert (resting.box.track_id, resting.box.w > 30, resting.box.h > 60) == (1, True, True)
+
+
 def test_each_of_thousands_keeps_its_own_id():
     corners = [(11 * column, 9 * row) for column in range(56) for row in range(53)]
     found = track([[Box(x + k, y, 4, 4, STRONG) for x, y in corners] for k in range(8)])
