@@ -12,7 +12,7 @@ from spef_emcc_ros.evaluation.scoring import Score, score
 from spef_emcc_ros.recordings.processing import detections
 from yardstick.protocol import figures, found_in, truth_of
 from yardstick.scenes import DATA, MADE, SOURCE, UNDER_EFFECTS, open_scene, scenes_of, script
-from yardstick.variations import at_random, backwards, in_noise, one_polarity, thinned, unchanged
+from yardstick.variations import at_random, backwards, close_up, in_noise, one_polarity, thinned, unchanged
 
 _SHORT = {"spef.window_us": 5000}
 _VARIATIONS = 5  # of each scene
@@ -134,8 +134,10 @@ def all_sets():
         "real_still, thinned": jobs(scenes_of("real_still"), 0.5, vary=thinned),
         "real_still, backwards": jobs(scenes_of("real_still"), 0.5, vary=backwards),
         "real_still, ON only": jobs(scenes_of("real_still"), 0.5, vary=one_polarity),
+        "real_still, close up": jobs(scenes_of("real_still"), 0.5, vary=close_up),
         "real_still, at random": varied_at_random(scenes_of("real_still")),
         "real_moving, backwards": jobs(real_moving, 0.3, vary=backwards),
+        "still, thinned": jobs(scenes_of("still"), 0.5, vary=thinned),
         "still, backwards": jobs(scenes_of("still"), 0.5, vary=backwards),
         "moving, backwards": jobs(scenes_of("moving"), 0.3, vary=backwards),
         "entering ball": {"all": entering_figures},

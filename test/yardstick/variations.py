@@ -9,6 +9,7 @@ from spef_emcc_ros import Events
 from yardstick.protocol import FIRST_WINDOW, WINDOW_US, Truth
 
 _SHORT_SCENE, _EXCERPT = 60, 100  # windows
+_LEAST_SHOWN = 0.2  # of an object that the view cuts; with less, it is not asked for
 
 
 def unchanged(recording, truth):
@@ -48,6 +49,21 @@ def thinned(recording, truth, share=0.5):
 
 def one_polarity(recording, truth):
     return _with(recording, recording.events[recording.events.p == 1]), truth
+
+
+def close_up(recording, truth, share=0.5):
+    """That share of each side of the view, around the usual place of the objects. They may then fill it."""
+    size, wanted = np.array([recording.width, recording.height]), truth.wanted
+    sides = (share * size).astype(int)
+    centre = np.median(wanted[:, 1:3] + wanted[:, 3:5], axis=0) / 2 if len(wanted) else size / 2
+    corner, events = np.clip(centre - sides / 2, 0, size - sides).astype(int), recording.events
+    x, y = events.x.astype(int) - corner[0], events.y.astype(int) - corner[1]
+    inside, boxes = (x >= 0) & (x < sides[0]) & (y >= 0) & (y < sides[1]), truth.boxes.copy()
+    boxes[:, 1:5] = np.clip(boxes[:, 1:5] - np.tile(corner, 2), 0, np.tile(sides, 2))
+    shown, whole = (np.prod(own[:, 3:5] - own[:, 1:3], axis=1) for own in (boxes, truth.boxes))
+    boxes[shown < _LEAST_SHOWN * whole, 7] = 1
+    cut = InMemory(sides.tolist(), Events(x[inside], y[inside], events.t[inside], events.p[inside]))
+    return cut, truth._replace(boxes=boxes[shown > 0])
 
 
 def scaled(recording, truth, factor):
