@@ -116,6 +116,7 @@ TABLE = {
     "clutter_weight": Constant(50, 1e-9, "of the clutter around, against a cluster's own density"),
     "mover_signs": Constant(0.046, None, "in place of the signs, while the camera moves"),
     "mover_caution": Constant(24, 1, "times the evidence is needed then"),
+    "hot_spot_pixels": Constant(3, 0, "with so few, evidence counts half then: hot pixels may come in pairs"),
     "mover_travel_weight": Constant(0.21, 0, "likewise, for each unit of travel"),
     # The clutter map
     "clutter_memory_s": Constant(4.6, None, "its time constant"),

@@ -105,6 +105,7 @@ def _presence(track: Any, cluster: Any, standards: Standards, c: Any) -> float:
     evidence = min(track.evidence, cluster.evidence * (1 + c.evidence_memory_s / BEAT_S))
     # A hot spot too moves against a moving scene, but never in haste.
     needed = standards.half_score_evidence * c.mover_caution ** (standards.camera_moves * (1 - track.haste))
+    evidence /= 1 + standards.camera_moves * (c.hot_spot_pixels / cluster.pixels) ** 4
     return evidence / (evidence + needed) / (1 + (c.scrap_share * track.pixels / cluster.pixels) ** 2)
 
 

@@ -117,6 +117,19 @@ def test_a_scrap_in_an_objects_place_is_not_the_object():
         assert len(tracker.update(clusters)) == (pixels > 10)
 
 
+@pytest.mark.parametrize("seconds", [0.002, 0.005])
+@pytest.mark.parametrize(("w", "h", "is_object"), [(1, 2, False), (3, 3, True)])
+def test_a_pair_of_hot_pixels_is_no_object_that_the_camera_follows(w, h, is_object, seconds):
+    tracker, boxed = Tracker(640, 480, load_preset("default")), []
+    for _ in range(round(1 / seconds)):
+        clusters = clusters_of([Box(300, 200, w, h, WEAK)], 40)
+        clusters["pixels"] = w * h
+        clusters["evidence"] = clusters["new_evidence"] = 2.5 * w * h
+        tracker.predict(seconds, (60 * seconds / 640, 0, 0, 0, 0, 0, 0, 0))
+        boxed += tracker.update(clusters)
+    assert bool(boxed) == is_object
+
+
 def test_hot_pixels_gain_no_evidence_from_short_windows():
     """Before a moving camera they travel against the scene, and they fire in every window."""
 
