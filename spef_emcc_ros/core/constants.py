@@ -21,12 +21,13 @@ class Constant(NamedTuple):
 
 TABLE = {
     # Terms of the log odds that the camera moves
-    "scene_spread": Constant(4.2, 0, "the patches that bear the fit out lie all over the view"),
-    "scene_sides": Constant(5.6, 0, "they reach the two sides of it that they reach least"),
-    "scene_rigidity": Constant(2.6, 0, "power of their share of its texture: little of water fits"),
-    "scene_density": Constant(11, 0, "near objects fire more than a scene"),
-    "scene_mixing": Constant(14, 0, "what flutters or flickers fires both ways at one place"),
-    "scene_base": Constant(2.3, None, "with none of these"),
+    "scene_spread": Constant(7, 0, "the patches that bear the fit out lie all over the view"),
+    "scene_sides": Constant(7, 0, "they reach the two sides of it that they reach least"),
+    "scene_rigidity": Constant(1.2, 0, "power of their share of its texture: little of water fits"),
+    "scene_misfit": Constant(10, 0, "the share of the view whose texture does not fit: a near body bends"),
+    "scene_density": Constant(10, 0, "near objects fire more than a scene"),
+    "scene_mixing": Constant(12, 0, "what flutters or flickers fires both ways at one place"),
+    "scene_base": Constant(0.2, None, "with none of these"),
     "state_stickiness": Constant(0.56, 0, "for staying as it is"),
     "state_inertia": Constant(8.2, None, "the most that their sum reaches"),
     "least_scene_speed": Constant(2.2, None, "across its edges, in squares a second"),

@@ -61,6 +61,7 @@ def scene_evidence(agreement: np.ndarray, patches: Patches, in_use: np.ndarray) 
         constant("scene_spread") * spread_of(weight)
         + constant("scene_sides") * (sides[0] + sides[1]) / 2
         + constant("scene_rigidity") * math.log(rigidity + _CHANCE_RIGIDITY)
+        - constant("scene_misfit") * float(((1 - weight) * texture).mean())
         - constant("scene_density") * count / (count + _HALF_COUNT)
         - constant("scene_mixing") * mixing**4
         + constant("scene_base")

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 from scenarios import InMemory, all_events
+from yardstick.protocol import truth_of
 from yardstick.scenes import SOURCE, open_scene
 from yardstick.sets import entering_balls
+from yardstick.variations import close_up
 
 from spef_emcc_ros import Events, load_preset
 from spef_emcc_ros.core.constants import constant
@@ -59,6 +61,13 @@ def test_what_a_mask_covers_bears_out_that_the_camera_moves(mask):
     scene = open_scene(SOURCE / "real_moving" / "pan_tilt_1")
     results = list(detections(scene, load_preset().updated({"spef.mask": mask})))[5:-3]
     assert all(result.window.flow and not result.boxes for result in results)
+
+
+@pytest.mark.skipif(not SOURCE.is_dir(), reason="the scenes are not at ../shared/scenes")
+def test_a_real_person_who_fills_the_view_is_seldom_taken_for_the_scene():
+    scene = SOURCE / "real_still" / "sit_and_stand"
+    near, _ = close_up(open_scene(scene), truth_of(scene))
+    assert np.mean([result.window.flow is not None for result in detections(near, load_preset())]) < 0.25
 
 
 def test_a_masked_part_that_slides_is_not_the_scene():
