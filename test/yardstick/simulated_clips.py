@@ -45,16 +45,17 @@ def before_a_moving_camera():
     yield "lens", InMemory(SIZE, Events.concatenate([all_events(bird), edge_points(turn, 1000)]), bird.labels)
 
 
-def throw(seed):
+def throw(seed, size=THROW_SIZE, flight_us=16_000, noise_hz=0.5):
     """A ball that enters the view, and the time at which it does."""
     rng = np.random.default_rng(seed)
     radius, speed = rng.uniform(4, 20), np.exp(rng.uniform(np.log(500), np.log(4000)))
     start_us = rng.uniform(1e5, 14e4)
-    (width, height), end_us = THROW_SIZE, start_us + 16_000
+    (width, height), end_us = size, start_us + flight_us
     y, x = np.repeat(np.mgrid[:height, :width].reshape(2, -1), 2, axis=1)
     half = np.sqrt(np.maximum(radius**2 - (y - height / 2) ** 2, 0))
-    parts = [rng.integers(0, (width, height, end_us, 2), (round(0.5 * width * height * end_us / 1e6), 4)).T]
+    noise_events = round(noise_hz * width * height * end_us / 1e6)
+    parts = [rng.integers(0, (width, height, end_us, 2), (noise_events, 4)).T]
     for polarity, edge in enumerate((-half, half)):
         t = start_us + 1e6 * (x + radius + edge) / speed + rng.exponential(300, len(x))
         parts.append(np.array([x, y, t, 0 * x + polarity], int)[:, (half > 0) & (t < end_us)])
-    return InMemory(THROW_SIZE, Events(*np.hstack(parts))), start_us
+    return InMemory(size, Events(*np.hstack(parts))), start_us

@@ -1,6 +1,6 @@
 """Why a track is not published. `Track.doubt` is one of these, or 0."""
 
-FLICKERS, FEW_PIXELS, NOT_AN_OBJECT, IN_CLUTTER = range(1, 5)
+FLICKERS, FEW_PIXELS, NOT_AN_OBJECT, IN_CLUTTER, IN_A_WAKE = range(1, 6)
 
 # In words, with the parameter that decides it.
 DOUBTS = {
@@ -8,4 +8,5 @@ DOUBTS = {
     FEW_PIXELS: ("too few pixels fire", "emcc.half_score_evidence"),
     NOT_AN_OBJECT: ("it has not moved as one object", "tracker.travel_weight"),
     IN_CLUTTER: ("it lies in clutter", "emcc.min_score"),
+    IN_A_WAKE: ("it lies in the wake of a stronger object", "tracker.enabled"),
 }

@@ -18,8 +18,9 @@ from spef_emcc_ros.core.jit.scratch import Scratch
 from spef_emcc_ros.core.params import Params
 from spef_emcc_ros.core.tracking.assignment import assign
 from spef_emcc_ros.core.tracking.confirmation import Standards, gather_signs, judge
-from spef_emcc_ros.core.tracking.doubts import DOUBTS
+from spef_emcc_ros.core.tracking.doubts import DOUBTS, IN_A_WAKE
 from spef_emcc_ros.core.tracking.track import TRACK, begin, correct, is_approaching, pixel_lifetime, predict
+from spef_emcc_ros.core.tracking.wakes import is_in_a_wake
 from spef_emcc_ros.core.window import Rectangle
 
 _CLAIMING_S = 0.11  # after a track's first miss
@@ -157,6 +158,8 @@ def _update(
         else:
             begin(track, cluster, c)
         judge(track, cluster, is_cut(cuts), standards, c)
+        if not (track.doubt or track.id or standards.camera_moves) and is_in_a_wake(track, old, c):
+            track.doubt = IN_A_WAKE
         cluster.lifetime_s = pixel_lifetime(track, cluster, seconds, c)
         track.published_s += seconds * (not track.doubt)
         if not track.doubt and not track.id:

@@ -1,0 +1,27 @@
+"""Wakes. Noise and late pixels pass SPEF where an object has just been, so specks travel along behind it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from spef_emcc_ros.core.jit.compiling import inner
+from spef_emcc_ros.core.spef.activity import PAST_BEATS
+from spef_emcc_ros.core.windows.beat import BEAT_S
+
+_WAKE_S = (1 + PAST_BEATS) * BEAT_S  # SPEF's long span
+
+
+@inner
+def is_in_a_wake(track: Any, others: np.ndarray, c: Any) -> bool:
+    """Whether a much stronger object has just passed over its centre."""
+    x, y = (track.left + track.right) / 2, (track.top + track.bottom) / 2
+    for other in others:
+        if other.id and other.missed_s < _WAKE_S and track.evidence < c.scrap_share * other.evidence:
+            vx, vy = other.x.rate, other.y.rate
+            behind_x, behind_y = (other.left + other.right) / 2 - x, (other.top + other.bottom) / 2 - y
+            ago_s = min(max((behind_x * vx + behind_y * vy) / (vx * vx + vy * vy + 1e-9), 0.0), _WAKE_S)
+            if other.left < x + vx * ago_s < other.right and other.top < y + vy * ago_s < other.bottom:
+                return True
+    return False

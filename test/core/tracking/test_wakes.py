@@ -1,0 +1,26 @@
+import numpy as np
+import pytest
+from hard_scenes import SIZE, straight
+from scenarios import InMemory
+from yardstick.simulated_clips import throw
+
+from spef_emcc_ros import Events, load_preset
+from spef_emcc_ros.recordings.processing import detections
+from spef_emcc_ros.recordings.simulation import Scene
+
+
+@pytest.mark.parametrize(("seed", "late_share"), [(1, 0.02), (8, 0.02), (3, 0.1), (8, 0.1)])
+def test_pixels_that_fire_late_behind_a_ball_get_no_box(seed, late_share):
+    size, rng = (640, 120), np.random.default_rng(seed)
+    ball, in_noise = (throw(seed, size, 250_000, noise_hz)[0].events for noise_hz in (0, 0.2))
+    late = ball[rng.random(len(ball)) < late_share]
+    late = Events(late.x, late.y, late.t + rng.exponential(30_000, len(late)).astype(int), late.p)
+    scene = InMemory(size, Events.concatenate([in_noise, late[late.t <= in_noise.t.max()]]))
+    results = detections(scene, load_preset().updated({"spef.window_us": 2000}))
+    assert {box.track_id for result in results for box in result.boxes} == {1}
+
+
+def test_a_small_object_that_follows_a_large_one_has_its_box():
+    large, small = straight((70, 90, 60, 50), (150, 0)), straight((10, 110, 10, 8), (150, 0), flutter=200)
+    results = list(detections(Scene(*SIZE, 1_000_000, [large, small], seed=0), load_preset()))
+    assert all(sorted(box.w < 30 for box in result.boxes) == [False, True] for result in results[8:-1])
