@@ -22,6 +22,11 @@ def is_in_a_wake(track: Any, others: np.ndarray, c: Any) -> bool:
             vx, vy = other.x.rate, other.y.rate
             behind_x, behind_y = (other.left + other.right) / 2 - x, (other.top + other.bottom) / 2 - y
             ago_s = min(max((behind_x * vx + behind_y * vy) / (vx * vx + vy * vy + 1e-9), 0.0), _WAKE_S)
-            if other.left < x + vx * ago_s < other.right and other.top < y + vy * ago_s < other.bottom:
+            if _covers(other, x + vx * ago_s, y + vy * ago_s) and not _covers(other, x, y):
                 return True
     return False
+
+
+@inner
+def _covers(box: Any, x: float, y: float) -> bool:
+    return box.left < x < box.right and box.top < y < box.bottom
