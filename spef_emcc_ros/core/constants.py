@@ -89,6 +89,7 @@ TABLE = {
     "agility_speeds": Constant(1.6, 0, "and in its speeds, if it flies"),
     "agility_growth": Constant(0.55, None, "the change of its size's relative growth in a second, in 1/s"),
     "first_speed_px_s": Constant(170, None, "the deviation of a new track's velocity"),
+    "front_s": Constant(0.004, 1e9, "time constant with which it takes that of a front in full haste"),
     "shape_noise": Constant(1.5, 0, "of a change of size, as the deviation of the centre"),
     "first_shape_noise": Constant(0.25, 0, "likewise, and lasting: a new box that fills in has not moved"),
     "grow": Constant(0.35, 1, "gain of an edge that moves outwards"),

@@ -30,7 +30,7 @@ def main():
     for (name, figure), value in now.items():
         committed = table.get((name, figure), float("nan"))
         failures += (fails := is_worse(figure, value, committed))
-        print(f"{name:26} {figure:17} {value:6.3f}  table {committed:6.3f}{'  WORSE' * fails}")
+        print(f"{name:26} {figure:20} {value:6.3f}  table {committed:6.3f}{'  WORSE' * fails}")
         for scene, own in measured[name].items() if args.scenes and len(measured[name]) > 1 else ():
             if figure in own:
                 print(f"    {scene:40} {own[figure]:6.3f}")

@@ -12,6 +12,7 @@ from spef_emcc_ros.evaluation.scoring import Score, score
 from spef_emcc_ros.recordings.processing import detections
 from yardstick.protocol import figures, found_in, truth_of
 from yardstick.scenes import DATA, MADE, SOURCE, UNDER_EFFECTS, open_scene, scenes_of, script
+from yardstick.simulated_clips import edges_of_throw, throw
 from yardstick.variations import at_random, backwards, close_up, in_noise, one_polarity, thinned, unchanged
 
 _SHORT = {"spef.window_us": 5000}
@@ -62,7 +63,16 @@ def reaction_figures(params):
         "false boxes": sum(false),
         "contact error": np.median(contact),
         "velocity error": np.median(np.concatenate([names["lob"](rng, 2000) for _ in range(5)])),
+        "first velocity error": np.median([first_velocity_error(seed, params) for seed in range(20)]),
     }
+
+
+def first_velocity_error(seed, params):
+    """That of a simulated ball 20 ms after it begins to enter the view, as a share of its speed."""
+    (ball, start_us), ((px_per_us, _), _) = throw(seed, flight_us=24_000), edges_of_throw(seed)
+    results = detections(ball, params.updated({"spef.window_us": 2000}))
+    boxes = next(result for result in results if result.t_end_us >= start_us + 20_000).boxes
+    return abs(complex(boxes[0].vx, boxes[0].vy) / (1e6 * px_per_us) - 1) if boxes else 1.0
 
 
 def entering_balls(params):

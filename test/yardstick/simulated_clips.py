@@ -59,3 +59,11 @@ def throw(seed, size=THROW_SIZE, flight_us=16_000, noise_hz=0.5):
         t = start_us + 1e6 * (x + radius + edge) / speed + rng.exponential(300, len(x))
         parts.append(np.array([x, y, t, 0 * x + polarity], int)[:, (half > 0) & (t < end_us)])
     return InMemory(size, Events(*np.hstack(parts))), start_us
+
+
+def edges_of_throw(seed):
+    """The ball's front and its tail, each as (px/us, place at time 0), fitted to the events of one row."""
+    events = throw(seed, flight_us=120_000, noise_hz=0)[0].events
+    row = events[events.y == THROW_SIZE[1] // 2]
+    fits = (np.polyfit(row.x[row.p == polarity], row.t[row.p == polarity], 1) for polarity in (0, 1))
+    return [(1 / us_per_px, -start_us / us_per_px) for us_per_px, start_us in fits]

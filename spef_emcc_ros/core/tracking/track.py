@@ -13,6 +13,7 @@ from spef_emcc_ros.core.jit.compiling import inner
 from spef_emcc_ros.core.jit.records import floats, record_type
 from spef_emcc_ros.core.tracking import kalman
 from spef_emcc_ros.core.tracking.doubts import FEW_PIXELS
+from spef_emcc_ros.core.tracking.smear import follow_front, remove_smear
 from spef_emcc_ros.core.windows.beat import BEAT_S
 from spef_emcc_ros.core.windows.cells import CELL_PX
 
@@ -20,6 +21,7 @@ TRACK = record_type(
     [
         *floats(*EDGES),  # the whole object, even while only parts of it fire
         ("seen", record_type(floats(*EDGES))),  # its last cluster, moved along
+        ("first", record_type(floats(*EDGES))),  # its first one, moved along with the scene
         *((name, kalman.FILTER) for name in ("x", "y", "log_size")),  # rates are against the scene
         *floats("scene_vx", "scene_vy"),  # the scene's own, in the image
         *floats("mean_vx", "mean_vy"),  # over a stride
@@ -56,6 +58,7 @@ def predict(track: Any, seconds: float, flow: np.ndarray, width: int, height: in
     dx, dy = (x.rate + track.scene_vx) * seconds, (y.rate + track.scene_vy) * seconds
     _place(track, track, dx, dy)
     _place(track.seen, track.seen, dx, dy)
+    _place(track.first, track.first, scene_x * width, scene_y * width)
     x.value, y.value = x.value + scene_x * width, y.value + scene_y * width
     noise = c.agility_px_s**2 + c.agility_speeds**2 * math.hypot(x.rate, y.rate) ** 3 / _FLYING_PX_S
     kalman.advance(x, seconds, noise)
@@ -70,6 +73,7 @@ def predict(track: Any, seconds: float, flow: np.ndarray, width: int, height: in
 def begin(track: Any, cluster: Any, c: Any) -> None:
     """Start a blank track at a cluster."""
     _place(track, cluster, 0.0, 0.0)
+    _place(track.first, cluster, 0.0, 0.0)
     length = length_of(cluster)
     deviation, speed = (
         math.hypot(_EDGE_NOISE_PX, 0.1 * length),
@@ -87,14 +91,8 @@ def correct(
 ) -> None:
     """Bring the track to a cluster of a window `seconds` long, whose `cut_edges` are `cuts`."""
     x, y, missed_s, (width, height) = track.x, track.y, track.missed_s, size
-    # Older pixels trail behind. A long window's box is all that was swept, and a short one's is that of now.
-    lag_s = c.smear * cluster.age_s + seconds * max(1 - seconds / BEAT_S, 0.0)
-    cluster.left, cluster.right = _without_smear(
-        cluster.left, cluster.right, (x.rate + track.scene_vx) * lag_s
-    )
-    cluster.top, cluster.bottom = _without_smear(
-        cluster.top, cluster.bottom, (y.rate + track.scene_vy) * lag_s
-    )
+    follow_front(track, cluster, c)
+    remove_smear(track, cluster, cuts, seconds, c)
     dx = _agreed(cluster.left - track.seen.left, cluster.right - track.seen.right)
     dy = _agreed(cluster.top - track.seen.top, cluster.bottom - track.seen.bottom)
     fading = math.exp(-missed_s / c.travel_memory_s)
@@ -173,12 +171,6 @@ def _remember(track: Any, cluster: Any) -> None:
 @inner
 def _place(box: Any, at: Any, dx: float, dy: float) -> None:
     box.left, box.top, box.right, box.bottom = at.left + dx, at.top + dy, at.right + dx, at.bottom + dy
-
-
-@inner
-def _without_smear(low: float, high: float, smear: float) -> tuple[float, float]:
-    half = (high - low) / 2
-    return low + min(max(smear, 0.0), half), high - min(max(-smear, 0.0), half)
 
 
 @inner
