@@ -10,7 +10,7 @@ from spef_emcc_ros.core.jit.compiling import inner
 from spef_emcc_ros.core.windows.beat import BEAT_S
 
 _MOST_SMEAR = 0.8  # of a side
-_YOUNG_S = 0.03  # within its first beat, none of a cluster's pixels may have left the pool
+_YOUNG_S = 0.03  # just under a beat: in long windows, it would keep a box on a ball that has left
 
 
 @inner
