@@ -17,7 +17,6 @@ from spef_emcc_ros.core.spef.faulty_lines import set_hot_lines_aside
 from spef_emcc_ros.core.windows.blocks import BLOCKS_ACROSS, Blocks
 from spef_emcc_ros.core.windows.cells import CELL_PX, count_by_polarity, fired_pixels
 
-PAST_BEATS = 2
 _BLOCKS = BLOCKS_ACROSS**2
 _MAX_STEADY_PIXELS, _MAX_STEADY_AROUND = 7, 40  # in a cell and in 3x3: more are an object or a lamp
 _FLICKERING_SHARE = 0.3  # of the cells: if so many have steady pixels, it is the light, and twice as many may

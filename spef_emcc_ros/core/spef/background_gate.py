@@ -11,7 +11,6 @@ from spef_emcc_ros.core.constants import CONSTANTS
 from spef_emcc_ros.core.jit.compiling import index, inner, kernel
 from spef_emcc_ros.core.params import SpefParams
 from spef_emcc_ros.core.spef.activity import (
-    PAST_BEATS,
     Activity,
     add_window,
     byte_of,
@@ -25,7 +24,7 @@ from spef_emcc_ros.core.spef.activity import (
 from spef_emcc_ros.core.spef.faulty_lines import set_flashed_rows_aside
 from spef_emcc_ros.core.spef.lasting import add_beat, lasting_evidence, new_sums
 from spef_emcc_ros.core.spef.poisson import stands_out
-from spef_emcc_ros.core.windows.beat import Beat
+from spef_emcc_ros.core.windows.beat import PAST_BEATS, Beat
 from spef_emcc_ros.core.windows.blocks import Blocks
 from spef_emcc_ros.core.windows.cells import CELL, CELL_PX, Grid, count_by_polarity, set_cell
 

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from spef_emcc_ros.core.jit.compiling import inner
-from spef_emcc_ros.core.spef.activity import PAST_BEATS
-from spef_emcc_ros.core.windows.beat import BEAT_S
+from spef_emcc_ros.core.windows.beat import BEAT_S, PAST_BEATS
 
 _WAKE_S = (1 + PAST_BEATS) * BEAT_S  # SPEF's long span
 

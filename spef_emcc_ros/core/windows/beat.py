@@ -6,6 +6,7 @@ Maps are kept up once a beat, so that short windows neither pay for them nor cha
 from __future__ import annotations
 
 BEAT_S = 1 / 30  # gains are stated for a step of this length
+PAST_BEATS = 2  # SPEF counts their pixels too, beside those of this one
 _LEAST_S = 0.8 * BEAT_S
 
 
