@@ -76,6 +76,11 @@ def area_of(box: Any) -> float:
 
 
 @inner
+def fill_of(cluster: Any) -> float:
+    return cluster.pixels / area_of(cluster)
+
+
+@inner
 def shared_sides(a: Any, b: Any, padding: float = 0.0) -> tuple[float, float]:
     """The width and the height that both boxes cover, if each is longer by `padding`."""
     return (
@@ -107,7 +112,7 @@ def solidity_of(cluster: Any) -> float:
     """1 for what could be an object's box; less for a line, or for a box that is all but empty."""
     shorter = min(cluster.right - cluster.left, cluster.bottom - cluster.top) + 2
     slenderness = min(_MAX_ASPECT * shorter / length_of(cluster), 1.0)
-    return slenderness**2 * min(cluster.pixels / area_of(cluster) / _LEAST_FILL, 1.0) ** 2
+    return slenderness**2 * min(fill_of(cluster) / _LEAST_FILL, 1.0) ** 2
 
 
 def odds_of(score: float) -> float:

@@ -12,7 +12,7 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-from spef_emcc_ros.core.clusters import area_of, length_of, shared_sides, solidity_of
+from spef_emcc_ros.core.clusters import area_of, fill_of, length_of, shared_sides, solidity_of
 from spef_emcc_ros.core.jit.compiling import inner
 from spef_emcc_ros.core.tracking.doubts import FEW_PIXELS, FLICKERS, IN_CLUTTER, NOT_AN_OBJECT
 from spef_emcc_ros.core.tracking.track import PROTECTING_S, gain_in, is_approaching
@@ -120,7 +120,7 @@ def _travel_units(track: Any, min_hits: float, c: Any) -> float:
 
 @inner
 def _signs(track: Any, cluster: Any, travel: float, camera_moves: bool, c: Any) -> float:
-    haste = c.haste_weight * track.haste * (cluster.pixels / area_of(cluster)) ** 2
+    haste = c.haste_weight * track.haste * fill_of(cluster) ** 2
     if camera_moves:  # the motion stage has vouched for its pixels, and the scene's edges are among them
         signs = c.mover_signs + c.mover_travel_weight * travel + haste
     else:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from spef_emcc_ros.core.clusters import area_of
+from spef_emcc_ros.core.clusters import fill_of
 from spef_emcc_ros.core.jit.compiling import inner
 from spef_emcc_ros.core.windows.beat import BEAT_S
 
@@ -20,7 +20,7 @@ def follow_front(track: Any, cluster: Any, c: Any) -> None:
     Its centre would take several beats to show it: the smear's tail stays put, and holds the centre back.
     """
     if track.age_s < _YOUNG_S and not cluster.is_shared:
-        first, sureness = track.first, track.haste * (cluster.pixels / area_of(cluster)) ** 2
+        first, sureness = track.first, track.haste * fill_of(cluster) ** 2
         gain = 1 - math.exp(-sureness * track.missed_s / c.front_s)
         _steer(track.x, cluster.left - first.left, cluster.right - first.right, gain, track)
         _steer(track.y, cluster.top - first.top, cluster.bottom - first.bottom, gain, track)

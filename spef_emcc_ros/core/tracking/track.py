@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from spef_emcc_ros.core.clusters import EDGES, area_of, is_cut, length_of
+from spef_emcc_ros.core.clusters import EDGES, area_of, fill_of, is_cut, length_of
 from spef_emcc_ros.core.flow import flow_at
 from spef_emcc_ros.core.jit.compiling import inner
 from spef_emcc_ros.core.jit.records import floats, record_type
@@ -189,7 +189,7 @@ def _edge_gains(track: Any, cluster: Any, newness: float, c: Any) -> tuple[float
 
     But with one polarity, a single edge fills its box too. And an object that rests shows only scraps.
     """
-    trust = c.trust_in_fill * (cluster.pixels / area_of(cluster)) ** 2
+    trust = c.trust_in_fill * fill_of(cluster) ** 2
     shrink = max(gain_in(track.missed_s, c.shrink + trust * (1 - cluster.half_seen)), newness)
     # A young box grows sooner still: its first sight is often of a part.
     grow = max(gain_in(track.missed_s, c.grow + trust), min(2 * newness, 1.0))
