@@ -56,7 +56,10 @@ TABLE = {
         16, 0, "of a cell against those around, so that noise beside an edge gains little"
     ),
     "mover_ratio": Constant(13, None, "the density over the noise that a mover's score of 1 stands for"),
+    "novelty_weight": Constant(6, 1e9, "times its novelty, that evidence counts: the rest is the scene's"),
+    "most_novelty": Constant(1.5, None, "but at most so many times"),
     "sudden_pixels": Constant(4, 100, "of a cell, beyond the scene's: a mover that the fit has not seen yet"),
+    "front_weight": Constant(3, 1, "of such a cell beside a mover"),
     # The pool
     "life_px": Constant(1.2, 0, "a slow object's pixels stay until it has moved this far"),
     "longest_life_s": Constant(0.1, None, "or for this long"),
@@ -117,7 +120,7 @@ TABLE = {
     "density_weight": Constant(0.88, 0, "power of the density over the noise"),
     "clutter_weight": Constant(50, 1e-9, "of the clutter around, against a cluster's own density"),
     "mover_signs": Constant(0.046, None, "in place of the signs, while the camera moves"),
-    "mover_caution": Constant(24, 1, "times the evidence is needed then"),
+    "mover_caution": Constant(36, 1, "times the evidence is needed then"),
     "hot_spot_pixels": Constant(3, 0, "with so few, evidence counts half then: hot pixels may come in pairs"),
     "mover_travel_weight": Constant(0.21, 0, "likewise, for each unit of travel"),
     # The clutter map

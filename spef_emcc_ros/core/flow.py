@@ -28,14 +28,22 @@ def flow_at(flow: np.ndarray, x: float, y: float) -> tuple[float, float]:
 class Movers(NamedTuple):
     """For each square of `block_px` pixels, how strongly it moves against the scene; 0 where it does not.
 
-    `ceiling` is the most events a pixel that the still scene gives around there in this window, and
+    `novelty` says for each quarter of a square, from 0 to 1, how far it is the mover and not the scene beside
+    it. `ceiling` is the most events a pixel that the still scene gives around there in this window, and
     `scene_events` all that it gives.
     """
 
     score: np.ndarray
+    novelty: np.ndarray
     block_px: int
     ceiling: np.ndarray
     scene_events: float
+
+    def in_share(self, share: float) -> Movers:
+        """For a window that is so much of this one."""
+        return Movers(
+            self.score, self.novelty, self.block_px, self.ceiling * share, self.scene_events * share
+        )
 
 
 LEAST_MOVER_SCORE = 0.1

@@ -76,8 +76,8 @@ def state_clip(name, recording, params, moves):
         fits.append(arguments)
         return scene_evidence(*arguments)
 
-    def develop(stage, start_us, end_us, develop=ego_motion.EgoMotion._develop):
-        develop(stage, start_us, end_us)
+    def develop(stage, start_us, end_us, is_split, develop=ego_motion.EgoMotion._develop):
+        develop(stage, start_us, end_us, is_split)
         measured[end_us] = *fits.pop(), speeds.pop()
 
     measured = {}

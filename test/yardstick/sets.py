@@ -13,10 +13,22 @@ from spef_emcc_ros.recordings.processing import detections
 from yardstick.protocol import figures, found_in, truth_of
 from yardstick.scenes import DATA, MADE, SOURCE, UNDER_EFFECTS, open_scene, scenes_of, script
 from yardstick.simulated_clips import edges_of_throw, throw
-from yardstick.variations import at_random, backwards, close_up, in_noise, one_polarity, thinned, unchanged
+from yardstick.variations import (
+    at_random,
+    backwards,
+    close_up,
+    in_noise,
+    laid_over,
+    one_polarity,
+    thinned,
+    unchanged,
+)
 
 _SHORT = {"spef.window_us": 5000}
 _VARIATIONS = 5  # of each scene
+# Real objects, with the scale that makes them about 15 px, and real moving views to lay them over.
+_SMALL_OBJECTS = {"toy_plane": 0.17, "road_cars": 0.6}
+_BACKDROPS = "pan_tilt_1", "pan_tilt_3", "rolling_camera", "shapes_rotation"
 _MOUNTINGS = {"rolling_camera": {"motion.imu_to_camera": [0, 1, 0, 0]}}
 
 
@@ -34,6 +46,17 @@ def scene_figures(
     if masks_half:
         params = half_masked(params, recording)
     return figures(found_in(detections(recording, params)), truth, min_iou)
+
+
+def small_object_figures(name, backdrop_name, settings, params):
+    scene, backdrop = SOURCE / "real_still" / name, SOURCE / "real_moving" / backdrop_name
+    vary = functools.partial(
+        laid_over,
+        backdrop=open_scene(backdrop),
+        backdrop_truth=truth_of(backdrop),
+        factor=_SMALL_OBJECTS[name],
+    )
+    return scene_figures(scene, 0.3, settings, params, vary=vary)
 
 
 def evuav_figures(split, size, params):
@@ -122,6 +145,13 @@ def all_sets():
             for name, job in jobs(scenes, 0.5, vary=functools.partial(at_random, seed=seed)).items()
         }
 
+    def small_objects(settings):
+        return {
+            f"{name} over {backdrop}": functools.partial(small_object_figures, name, backdrop, settings)
+            for name in _SMALL_OBJECTS
+            for backdrop in _BACKDROPS
+        }
+
     real_moving = scenes_of("real_moving")
     with_gyroscope = [scene for scene in real_moving if (scene / "gyro.csv").exists()]
     empty = [scene for scene in real_moving if not len(truth_of(scene).wanted)]
@@ -150,6 +180,8 @@ def all_sets():
         "still, thinned": jobs(scenes_of("still"), 0.5, vary=thinned),
         "still, backwards": jobs(scenes_of("still"), 0.5, vary=backwards),
         "moving, backwards": jobs(scenes_of("moving"), 0.3, vary=backwards),
+        "small objects": small_objects({}),
+        "small objects, 5 ms": small_objects(_SHORT),
         "entering ball": {"all": entering_figures},
         "reaction": {"all": reaction_figures},
     }

@@ -86,6 +86,23 @@ def excerpt(recording, truth, start, length):
     return _with(recording, events), Truth(boxes, last)
 
 
+def laid_over(recording, truth, backdrop, backdrop_truth, factor):
+    """The events in the true boxes, `factor` times as large, amid those of a view in which nothing moves."""
+    recording, truth = excerpt(recording, truth, 0.2, backdrop_truth.last_window)
+    events, is_labelled = recording.events, np.zeros(len(recording.events), bool)
+    for window, left, top, right, bottom, *_ in truth.boxes:
+        is_inside = (events.x >= left) & (events.x < right) & (events.y >= top) & (events.y < bottom)
+        is_labelled |= is_inside & (events.t // WINDOW_US == window)
+    small, truth = scaled(*thinned(_with(recording, events[is_labelled]), truth, factor**2), factor)
+    events, boxes = small.events, truth.boxes
+    right, down = (backdrop.width - small.width) // 2, (backdrop.height - small.height) // 2
+    boxes[:, 1:5] += right, down, right, down
+    events = Events.concatenate(
+        [backdrop.events, Events(events.x + right, events.y + down, events.t, events.p)]
+    )
+    return _with(backdrop, events), truth
+
+
 def at_random(recording, truth, seed):
     """An excerpt, perhaps backwards, at another scale, with fewer events and in more noise."""
     rng = np.random.default_rng([seed, len(recording.events)])

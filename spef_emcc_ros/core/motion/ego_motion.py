@@ -6,7 +6,7 @@ import numpy as np
 
 from spef_emcc_ros.core.camera import GyroSample, Lens
 from spef_emcc_ros.core.events import check_sensor_size, span_of
-from spef_emcc_ros.core.flow import FLOW_TERMS, Movers, flow_at
+from spef_emcc_ros.core.flow import FLOW_TERMS, flow_at
 from spef_emcc_ros.core.motion.alignment import Fit, flow_field, thinness
 from spef_emcc_ros.core.motion.camera_state import CameraState, patches_of, scene_evidence, texture_of
 from spef_emcc_ros.core.motion.exposure import BLOCK, Exposure
@@ -46,7 +46,6 @@ class EgoMotion:
         self._last_end_us: int | None = None
         self._exposed: int | None = None  # of the open window's events
         self.uncompensated_windows = 0  # in which nothing was looked for, since no fit could be trusted
-        self._no_ceiling = np.full(self._blocks, 1e9, np.float32)
         self._mask: PixelMask | None = None
         self._in_use = np.ones(self._blocks, np.float32)
         self.restart()
@@ -65,9 +64,9 @@ class EgoMotion:
         self._forget_movers()
 
     def _forget_movers(self) -> None:
-        self._movers = MoverMap(self._in_use, self._exposure.in_view)
-        self._scores, self._flow_per_us = np.zeros(self._blocks, np.float32), np.zeros(FLOW_TERMS)
-        self._per_us = self._no_ceiling, 1.0  # `Movers.ceiling` and `scene_events`
+        self._map = MoverMap(self._in_use, self._exposure.in_view, self._exposure.grid.side)
+        # Of the last exposure, and its length.
+        self._movers, self._flow, self._exposure_us = self._map.no_movers(), np.zeros(FLOW_TERMS), 1
 
     def reconfigure(self, params: MotionParams) -> None:
         self._params = params
@@ -131,30 +130,27 @@ class EgoMotion:
         self._schedule.count(len(raw.events))
         if raw.t_end_us >= end_us:
             if not self._is_asleep:
-                self._develop(start_us, raw.t_end_us)
+                self._develop(start_us, raw.t_end_us, is_split=start_us < raw.t_start_us)
             self._span = None
         is_lost = self._is_lost(view)
         if not (is_lost or self._state.moves):
             return raw
         self.uncompensated_windows += is_lost
-        (ceiling, scene_events), block_px = self._per_us, BLOCK * self._exposure.grid.side
-        if is_lost:
-            movers = Movers(self._scores * 0, block_px, self._no_ceiling, 1.0)
-        else:
-            movers = Movers(self._scores, block_px, ceiling * window_us, scene_events * window_us)
+        share = window_us / self._exposure_us
+        movers = self._map.no_movers() if is_lost else self._movers.in_share(share)
         # In single precision, in which it can travel with the window's events.
-        flow = (self._flow_per_us * window_us).astype(np.float32)
+        flow = (self._flow * share).astype(np.float32)
         return raw._replace(flow=tuple(flow.tolist()), movers=movers)
 
     def _is_lost(self, view: View) -> bool:
         if self._state.moves:
-            return self._movers.misfit > _MAX_MISFIT
+            return self._map.misfit > _MAX_MISFIT
         return view.edge_share > (_MAX_STILL_SHARE if self._state.has_evidence else _MAX_FIRST_SHARE)
 
-    def _develop(self, start_us: int, end_us: int) -> None:
+    def _develop(self, start_us: int, end_us: int, is_split: bool) -> None:
         counts, seconds = self._exposure.take(), (end_us - start_us) / 1e6
         guess, bend = self.gyro.flow(start_us, end_us, self._params)
-        images, prior = counts.by_polarity(), self._movers.prior
+        images, prior = counts.by_polarity(), self._map.prior
         patches = patches_of(images, whole := frame_of(images))
         if self._state.moves:  # before a still camera, what fires thinly is leaves and water
             prior *= thinness(patches.counts, texture_of(patches.energy), prior)
@@ -175,14 +171,8 @@ class EgoMotion:
         did_move = self._state.moves
         self._state.update(evidence, speed, seconds / BEAT_S)
         if self._state.moves:
-            self._scores = self._movers.scores(pair, counts, steps, self._params.excess)
-            self._flow_per_us = self._to_image @ flow / (end_us - start_us)
-            ceiling, mean = self._movers.still_map.ceiling()
-            to_pixel_us, area = (
-                1 / 4 / (end_us - start_us),
-                self._exposure.grid.size * self._exposure.grid.side**2,
-            )
-            self._per_us = ceiling * (to_pixel_us * self._params.excess), mean * to_pixel_us * area
+            self._movers = self._map.movers(pair, counts, steps, self._params.excess, is_split)
+            self._flow, self._exposure_us = self._to_image @ flow, end_us - start_us
         elif did_move:
             self._forget_movers()
 

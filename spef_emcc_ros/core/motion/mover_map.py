@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from spef_emcc_ros.core.flow import Movers
 from spef_emcc_ros.core.motion.exposure import BLOCK, Counts
 from spef_emcc_ros.core.motion.frames import coarser
 from spef_emcc_ros.core.motion.images import blur, halve, lengths
 from spef_emcc_ros.core.motion.matching import best_match, tensors
 from spef_emcc_ros.core.motion.mover_odds import Observed, judge_blocks, mean_around
 from spef_emcc_ros.core.motion.mover_signs import GAIN, MEMORY_LAYERS, gains, remember
+from spef_emcc_ros.core.motion.novelty import novelty_of
 from spef_emcc_ros.core.motion.scene_flow import Pair
 from spef_emcc_ros.core.motion.still_map import StillMap
 from spef_emcc_ros.core.motion.warping import warp
@@ -19,14 +21,15 @@ _PARALLAX_BLURS = 5
 _DOUBT_WEIGHT = 4.0  # of a block's signs, against its vote in the next fit
 _MOST_COUNT, _NOISE_QUANTILE, _NOISE_MARGIN = 2, 0.3, 1.5
 _BORDER_BLOCKS = 3
+_NO_CEILING = 1e9
 
 
 class MoverMap:
-    def __init__(self, in_use: np.ndarray, in_view: tuple[float, float]) -> None:
+    def __init__(self, in_use: np.ndarray, in_view: tuple[float, float], square_px: int) -> None:
         """`in_use` is 1 for the blocks that no mask covers, else 0."""
-        self._in_use, self._in_view = in_use, in_view
+        self._in_use, self._in_view, self._square_px = in_use, in_view, square_px
         self._memory = np.zeros((MEMORY_LAYERS, *in_use.shape), np.float32)
-        self.still_map, self._exposures = StillMap(in_use, in_view), 0
+        self._still_map, self._exposures = StillMap(in_use, in_view), 0
         self._stillness, self._inwardness = np.ones_like(in_use), _inwardness(in_use, in_view)
         self.misfit = 0.0  # the share of the view that moves otherwise, roughly
 
@@ -35,16 +38,27 @@ class MoverMap:
         """Each patch's chance to show the still scene."""
         return halve(self._stillness)
 
-    def scores(self, pair: Pair, counts: Counts, steps: np.ndarray, excess: float) -> np.ndarray:
-        """`steps` is the scene's flow at the blocks, for a whole exposure."""
+    def no_movers(self) -> Movers:
+        blank, novelty = np.zeros_like(self._in_use), np.zeros(np.multiply(self._in_use.shape, 2), np.float32)
+        return Movers(blank, novelty, BLOCK * self._square_px, blank + _NO_CEILING, 1.0)
+
+    def movers(self, pair: Pair, counts: Counts, steps: np.ndarray, excess: float, is_split: bool) -> Movers:
+        """Those of an exposure, in which the scene moved by `steps` at the blocks.
+
+        If exposures are split into short windows, they must serve until the next one ends.
+        """
         speed = lengths(*steps) * pair.after.fine.shape[2]
         halves = counts.by_half()
-        self._compare_frames(pair, steps, speed, self._density(halves))
-        surplus = self.still_map.surplus(halves, steps, excess)
+        novelty = self._compare_frames(pair, steps, speed, self._density(halves))
+        surplus = self._still_map.surplus(halves, steps, excess)
         scene = mean_around(self._memory[:GAIN] * self._stillness, _PARALLAX_BLURS)
         verdict = judge_blocks(Observed(self._memory, scene, speed, surplus, self._in_use, self._inwardness))
         self.misfit, self._stillness = verdict.misfit, 1 / (1 + _DOUBT_WEIGHT * verdict.signs**2)
-        return verdict.scores
+        ceiling, mean = self._still_map.ceiling(steps if is_split else None)
+        pixels = halves[0].size * self._square_px**2  # the counts are of 4 each
+        return Movers(
+            verdict.scores, novelty, BLOCK * self._square_px, ceiling * (excess / 4), mean * pixels / 4
+        )
 
     def _density(self, halves: np.ndarray) -> np.ndarray:
         """Of the events in each block, beyond the noise."""
@@ -54,7 +68,10 @@ class MoverMap:
         noise = np.partition(levels, rank)[rank] if len(levels) else 0
         return np.maximum(density - _NOISE_MARGIN * noise, 0)
 
-    def _compare_frames(self, pair: Pair, steps: np.ndarray, speed: np.ndarray, density: np.ndarray) -> None:
+    def _compare_frames(
+        self, pair: Pair, steps: np.ndarray, speed: np.ndarray, density: np.ndarray
+    ) -> np.ndarray:
+        """Remember what they show, and return the later one's novelty."""
         moved = warp(pair.before.fine, steps / pair.parts, pair.after.fine, self._in_view)
         local = blur(tensors(moved, pair.after.fine, BLOCK), 0.3)
         fine = best_match(moved, pair.after.fine, _FINE_RADIUS, BLOCK)
@@ -62,6 +79,7 @@ class MoverMap:
         gain = gains(fine, coarse, speed, pair.parts)
         self._memory, self._exposures = warp(self._memory, steps, self._memory), self._exposures + 1
         remember(self._memory, local, gain, density, pair.parts, self._exposures)
+        return novelty_of(moved, pair.after.fine)
 
 
 def _inwardness(in_use: np.ndarray, in_view: tuple[float, float]) -> np.ndarray:

@@ -9,12 +9,14 @@ import numpy as np
 
 from spef_emcc_ros.core.jit.compiling import index, inner, kernel
 from spef_emcc_ros.core.motion.exposure import BLOCK
-from spef_emcc_ros.core.motion.images import blur, halve
+from spef_emcc_ros.core.motion.images import blur, halve, lengths
 from spef_emcc_ros.core.motion.warping import warp
 
 _LEARNING_RATE = 0.25  # an exposure
 _EXCESS_SHARE = 0.64  # of `motion.excess`, since the test is against the busiest neighbour
 _KNOWN_AGE, _MAX_AGE = np.float32(0.9), np.float32(20)
+_LEAD = 0.75  # exposures, from the middle of the last one's second half to that of the next
+_EDGE_SQUARES = 2  # the width of a sharp edge in the map
 
 
 class StillMap:
@@ -27,13 +29,20 @@ class StillMap:
             None  # events in an exposure, and the exposures that it has been in view
         )
 
-    def ceiling(self) -> tuple[np.ndarray, float]:
+    def ceiling(self, steps: np.ndarray | None) -> tuple[np.ndarray, float]:
         """The most events of 4 pixels in an exposure around each block, and the mean of all squares.
 
-        What has not been in view may be as busy as any of the scene.
+        With the scene's `steps`, it is for the short windows of the next exposure. The scene will have moved
+        on, and an edge that the map holds as a smear will fire in one place. What has not been in view may be
+        as busy as any of the scene.
         """
         assert self._map is not None
-        return _ceiling(self._map[0], self._map[1]), float(self._map[0].mean())
+        (ceiling, unknown), mean = _ceiling(self._map[0], self._map[1]), float(self._map[0].mean())
+        if steps is None:
+            return ceiling, mean
+        ahead = warp(ceiling[None], _LEAD * steps, np.maximum(ceiling[None], unknown), self._in_view)[0]
+        smear = lengths(*steps) * (self._map.shape[2] / 2)  # of half an exposure, in squares
+        return ahead * np.maximum(smear / _EDGE_SQUARES, 1), mean
 
     def surplus(self, halves: np.ndarray, steps: np.ndarray, excess: float) -> np.ndarray:
         """For each block, the events that the map does not foretell, over those of a typical edge."""
@@ -116,7 +125,7 @@ def _compare(
 
 
 @kernel
-def _ceiling(usual: np.ndarray, age: np.ndarray) -> np.ndarray:
+def _ceiling(usual: np.ndarray, age: np.ndarray) -> tuple[np.ndarray, float]:
     rows, columns = usual.shape[0] // BLOCK, usual.shape[1] // BLOCK
     own, line, total, squares = (
         np.empty((rows + 2, columns + 2), np.float32),
@@ -143,4 +152,4 @@ def _ceiling(usual: np.ndarray, age: np.ndarray) -> np.ndarray:
             line[column] = max(own[row, column], own[row + 1, column], own[row + 2, column])
         for column in range(columns):
             ceiling[row, column] = max(line[column], line[column + 1], line[column + 2])
-    return ceiling
+    return ceiling, float(unknown)

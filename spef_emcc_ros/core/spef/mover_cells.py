@@ -9,7 +9,15 @@ import numpy as np
 from spef_emcc_ros.core.constants import CONSTANTS
 from spef_emcc_ros.core.flow import LEAST_MOVER_SCORE, Movers, mover_score
 from spef_emcc_ros.core.jit.compiling import index, inner, kernel
-from spef_emcc_ros.core.windows.cells import BORDER, CELL, CELL_PX, Grid, count_pixels, set_cell
+from spef_emcc_ros.core.windows.cells import (
+    BORDER,
+    CELL,
+    CELL_PX,
+    EVIDENCE_STEPS,
+    Grid,
+    count_pixels,
+    set_cell,
+)
 
 _SUDDEN_SCORE = 2.0
 
@@ -29,7 +37,10 @@ def _keep_movers(
     constants: np.ndarray,
     cells: np.ndarray,
 ) -> int:
-    """The scores are up to a beat old, so a cell that fires far more than the scene can is a mover too."""
+    """The scores are up to a beat old, so a cell that fires far more than the scene can is a mover too.
+
+    Beside a known mover, it shows where that is now, and outweighs the place that it has left.
+    """
     c, movers, kept, pixels = constants[0], Movers(*plain_movers), 0, 0
     for i in range(len(records)):
         pixels += count_pixels(records[i])
@@ -53,10 +64,12 @@ def _keep_movers(
         if count < least[block]:  # nearly all leave here
             continue
         score = mover_score(movers, _centre_px(column), _centre_px(row))
+        weight = min(c.novelty_weight * _novelty_at(movers, column, row), c.most_novelty)
         if count >= sudden[block]:
-            score = max(score, np.float32(_SUDDEN_SCORE))
+            score, weight = max(score, np.float32(_SUDDEN_SCORE)), 1.0 if least[block] else c.front_weight
         if score > 0:
-            set_cell(cells[kept], numbers[i], columns, records[i], np.log1p(c.mover_ratio * score * score))
+            evidence = max(weight * np.log1p(c.mover_ratio * score * score), 1 / EVIDENCE_STEPS)
+            set_cell(cells[kept], numbers[i], columns, records[i], evidence)
             kept += 1
     return kept
 
@@ -69,6 +82,12 @@ def _centre_px(cell: int) -> float:
 @inner
 def _block_at(cell: int, block_px: int, count: int) -> int:
     return min(int(max(_centre_px(cell), 0.0) / block_px), count - 1)
+
+
+@inner
+def _novelty_at(movers: Movers, column: int, row: int) -> np.float32:
+    (rows, columns), side = movers.novelty.shape, movers.block_px // 2
+    return np.float32(movers.novelty[_block_at(row, side, rows), _block_at(column, side, columns)])
 
 
 @inner

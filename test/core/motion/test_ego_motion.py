@@ -77,6 +77,30 @@ def test_where_nothing_moves_there_is_hardly_a_box(window_us, share):
     assert np.mean([bool(result.boxes) for result in results if result.t_end_us > 70_000]) <= share
 
 
+@pytest.mark.filterwarnings("ignore:.*nothing was looked for")
+@pytest.mark.parametrize("px_per_s", [500, 800])
+def test_short_windows_expect_the_edges_where_a_fast_pan_takes_them(px_per_s):
+    scene = RenderedScene(*SIZE, 999_990, [], lambda s: (px_per_s * (s - 0.5), 100 * s, 0, 1))
+    results = list(detections(scene, MOVING.updated({"spef.window_us": 5000})))[30:]
+    assert all(result.window.flow for result in results)
+    assert np.mean([bool(result.boxes) for result in results]) <= 0.03
+
+
+@pytest.mark.parametrize("camera", ["pan", "roll"])
+def test_a_small_object_s_box_leaves_out_the_edges_beside_it(camera):
+    scenes = [
+        RenderedScene(
+            *SIZE,
+            1_333_320,
+            [Mover([0, 2e6], [(280, 200, 10, 10), (20, 30, 10, 10)])],
+            CAMERAS[camera],
+            seed=seed,
+        )
+        for seed in range(3)
+    ]
+    assert np.mean([score(scene.labels, detections(scene, MOVING)).f1 for scene in scenes]) >= 0.6
+
+
 def test_a_view_that_cannot_be_matched_gives_a_warning_and_no_box_until_it_settles():
     cuts = [all_events(RenderedScene(*SIZE, 11_111, [], swaying, seed=seed)) for seed in range(8)]
     order = np.random.default_rng(0).integers(1, 8, 90).cumsum() % 8

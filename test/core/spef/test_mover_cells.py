@@ -19,12 +19,21 @@ def test_a_cell_is_kept_on_a_mover_or_if_it_fires_far_more_than_the_scene(size, 
     tally.add(blobs_in_noise(0, *size, 50_000, 33_333))
     numbers, records = tally.take()
     score, ceiling = rng.random(blocks, "f4") * (rng.random(blocks) < 0.02), rng.random(blocks, "f4") / 4
-    kept = mover_cells(numbers, records, Movers(score.astype("f4"), block_px, ceiling, 1e9), grid)
+    novelty = rng.random(2 * blocks, "f4") ** 4
+    kept = mover_cells(numbers, records, Movers(score.astype("f4"), novelty, block_px, ceiling, 1e9), grid)
     places = (np.array(np.divmod(numbers, grid.columns)) + 0.5 - BORDER) * CELL_PX / block_px
-    is_mover = ndimage.map_coordinates(score, places - 0.5, order=1, mode="nearest") > LEAST_MOVER_SCORE
+    scores = ndimage.map_coordinates(score, places - 0.5, order=1, mode="nearest")
+    is_mover, pixels = scores > LEAST_MOVER_SCORE, np.array([count_pixels(record) for record in records])
     most = CELL_PX**2 * ceiling[tuple(places.astype(int))] + constant("sudden_pixels")
-    is_sudden = np.array([count_pixels(record) for record in records]) >= most
+    is_sudden = pixels >= most
     assert min((is_mover & ~is_sudden).sum(), (is_sudden & ~is_mover).sum()) > 0
     assert (kept["row"] * np.int64(grid.columns) + kept["column"]).tolist() == numbers[
         is_mover | is_sudden
     ].tolist()
+    each = kept["evidence"] / pixels[is_mover | is_sudden]
+    weights = np.minimum(
+        constant("novelty_weight") * novelty[tuple((2 * places).astype(int))], constant("most_novelty")
+    )
+    expected = (weights * np.log1p(constant("mover_ratio") * scores**2))[is_mover & ~is_sudden]
+    assert each[~is_sudden[is_mover | is_sudden]] == pytest.approx(expected, abs=0.02)
+    assert each.min() > 0
