@@ -31,6 +31,15 @@ TABLE = {
     "state_stickiness": Constant(0.56, 0, "for staying as it is"),
     "state_inertia": Constant(8.2, None, "the most that their sum reaches"),
     "least_scene_speed": Constant(2.2, None, "across its edges, in squares a second"),
+    "shake_doubt": Constant(
+        4, 100, "for a scene that stays in place, instead of those of density and mixing"
+    ),
+    "least_shake_density": Constant(0.3, 0, "it fires more than the clutter map can learn"),
+    "least_shake_mixing": Constant(0.7, None, "its edges fire both ways"),
+    "least_shake_agreement": Constant(0.4, 0.001, "but at any instant one way, each its own"),
+    "shake_speed": Constant(
+        2, 0, "added to the scene's then, in squares an exposure: its strokes cancel out"
+    ),
     # A block's signs of moving otherwise than the scene
     "mismatch_weight": Constant(1.4, 0, "another whole step matches better"),
     "surplus_weight": Constant(13, 0, "it has events that the still map does not foretell"),

@@ -10,7 +10,7 @@ import numpy as np
 
 from spef_emcc_ros import Events, Window
 from spef_emcc_ros.core.motion import ego_motion, mover_map
-from spef_emcc_ros.core.motion.camera_state import CameraState, scene_evidence
+from spef_emcc_ros.core.motion.camera_state import CameraState, scene_signs
 from spef_emcc_ros.core.motion.mover_odds import judge_blocks
 from spef_emcc_ros.core.spef import window_filter
 from spef_emcc_ros.core.spef.mover_cells import mover_cells
@@ -56,7 +56,7 @@ class StateClip(NamedTuple):
 
     name: str
     moves: bool
-    windows: list  # `scene_evidence`'s arguments and the scene's speed; None while the stage sleeps
+    windows: list  # the scene's signs, its speed and the evidence of shaking; None while the stage sleeps
 
     def score(self, params):
         state, right = CameraState(), []
@@ -64,29 +64,30 @@ class StateClip(NamedTuple):
             if measured is None:
                 state.rest()
             else:
-                state.update(scene_evidence(*measured[:-1]), measured[-1], 1.0)
+                signs, speed, shaking = measured
+                state.update(signs.evidence(), speed, 1.0, shaking)
             right.append(state.moves == self.moves)
         return np.mean(right[3:])
 
 
 def state_clip(name, recording, params, moves):
-    fits, speeds, update = [], [], CameraState.update
+    fits, motions, update = [], [], CameraState.update
 
     def weigh(*arguments):
-        fits.append(arguments)
-        return scene_evidence(*arguments)
+        fits.append(scene_signs(*arguments))
+        return fits[-1]
 
-    def develop(stage, start_us, end_us, is_split, develop=ego_motion.EgoMotion._develop):
-        develop(stage, start_us, end_us, is_split)
-        measured[end_us] = *fits.pop(), speeds.pop()
+    def develop(stage, start_us, last, mask, develop=ego_motion.EgoMotion._develop):
+        develop(stage, start_us, last, mask)
+        measured[last.t_end_us] = fits.pop(), *motions.pop()
 
     measured = {}
     with (
-        mock.patch.object(ego_motion, "scene_evidence", weigh),
+        mock.patch.object(ego_motion, "scene_signs", weigh),
         # Other constants may not be so sure that it stands.
         mock.patch.object(CameraState, "surely_stands", False),
         mock.patch.object(ego_motion.EgoMotion, "_develop", develop),
-        mock.patch.object(CameraState, "update", lambda *own: (speeds.append(own[2]), update(*own))),
+        mock.patch.object(CameraState, "update", lambda *own: (motions.append(own[2::2]), update(*own))),
     ):
         ends = [window.t_end_us for window in filtered_windows(recording, params)]
     return StateClip(name, moves, [measured.get(end_us) for end_us in ends])

@@ -22,6 +22,7 @@ from yardstick.variations import (
     one_polarity,
     thinned,
     unchanged,
+    vibrating,
 )
 
 _SHORT = {"spef.window_us": 5000}
@@ -29,6 +30,7 @@ _VARIATIONS = 5  # of each scene
 # Real objects, with the scale that makes them about 15 px, and real moving views to lay them over.
 _SMALL_OBJECTS = {"toy_plane": 0.17, "road_cars": 0.6}
 _BACKDROPS = "pan_tilt_1", "pan_tilt_3", "rolling_camera", "shapes_rotation"
+_STROKES_US = 11_000, 33_000, 66_000  # of a real camera's motion
 _MOUNTINGS = {"rolling_camera": {"motion.imu_to_camera": [0, 1, 0, 0]}}
 
 
@@ -180,6 +182,11 @@ def all_sets():
         "still, thinned": jobs(scenes_of("still"), 0.5, vary=thinned),
         "still, backwards": jobs(scenes_of("still"), 0.5, vary=backwards),
         "moving, backwards": jobs(scenes_of("moving"), 0.3, vary=backwards),
+        "vibration": {
+            f"{name}, {stroke_us} us": job
+            for stroke_us in _STROKES_US
+            for name, job in jobs(empty, 0.3, vary=functools.partial(vibrating, stroke_us=stroke_us)).items()
+        },
         "small objects": small_objects({}),
         "small objects, 5 ms": small_objects(_SHORT),
         "entering ball": {"all": entering_figures},

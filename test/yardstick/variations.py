@@ -9,6 +9,7 @@ from spef_emcc_ros import Events
 from yardstick.protocol import FIRST_WINDOW, WINDOW_US, Truth
 
 _SHORT_SCENE, _EXCERPT = 60, 100  # windows
+_REPEATED_SHARE = 0.7  # so that no two strokes are the same
 _LEAST_SHOWN = 0.2  # of an object that the view cuts; with less, it is not asked for
 
 
@@ -84,6 +85,17 @@ def excerpt(recording, truth, start, length):
     events = recording.events[slice(*np.searchsorted(recording.events.t, np.multiply(span, WINDOW_US)))]
     events = Events(events.x, events.y, events.t - first * WINDOW_US, events.p)
     return _with(recording, events), Truth(boxes, last)
+
+
+def vibrating(recording, truth, stroke_us, window=10, half_period_us=11_000):
+    """`stroke_us` of a moving camera's events, back and forth for a second: real edges that shake."""
+    events, rng, parts = recording.events, np.random.default_rng(0), []
+    t = (events.t - window * WINDOW_US) * half_period_us // stroke_us
+    events = Events(events.x, events.y, t, events.p)[(t >= 0) & (t < half_period_us)]
+    for start in range(0, 30 * WINDOW_US, 2 * half_period_us):
+        for t, p in ((events.t, events.p), (2 * half_period_us - 1 - events.t, 1 - events.p)):
+            parts.append(Events(events.x, events.y, start + t, p)[rng.random(len(t)) < _REPEATED_SHARE])
+    return _with(recording, Events.concatenate(parts)), Truth(truth.boxes[:0], 29)
 
 
 def laid_over(recording, truth, backdrop, backdrop_truth, factor):

@@ -17,7 +17,7 @@ _BORDER_PATCHES, _BORDER_SHARE = 2, 0.2  # a side of the view is at most this de
 _HALF_COUNT, _HALF_ENERGY = 2.2, 0.3  # at which a patch is half dense, and half textured
 _CHANCE_RIGIDITY = 0.05
 _STARTLING_SHARE = 0.6
-_MOST_NATS = 3.0  # of one exposure
+MOST_NATS = 3.0  # of one exposure
 
 
 class Patches(NamedTuple):
@@ -40,31 +40,59 @@ def texture_of(energy: np.ndarray) -> np.ndarray:
     return energy / (energy + _HALF_ENERGY)
 
 
-def scene_evidence(agreement: np.ndarray, patches: Patches, in_use: np.ndarray) -> float:
-    """The log odds that a fit is the whole scene's, and not that of near objects.
+class SceneSigns(NamedTuple):
+    """That a fit is the whole scene's, and not that of near objects. See the constants of these names.
 
     A scene spreads over the view and runs off it on all sides, moves as one, and fires along thin edges,
-    each of one polarity. The view is the rows and columns of patches in use, as on a smaller sensor.
+    each of one polarity.
     """
+
+    support: np.ndarray  # how far each patch bears the fit out, from 0 to 1
+    spread: float = 0.0
+    sides: float = 0.0
+    rigidity: float = 0.0
+    misfit: float = 0.0
+    density: float = 0.0
+    mixing: float = 0.0
+
+    def rigid_evidence(self) -> float:
+        """The log odds, whatever the edges are like."""
+        if not self.spread:  # nothing bears the fit out
+            return -MOST_NATS
+        return (
+            constant("scene_spread") * self.spread
+            + constant("scene_sides") * self.sides
+            + constant("scene_rigidity") * math.log(self.rigidity + _CHANCE_RIGIDITY)
+            - constant("scene_misfit") * self.misfit
+            + constant("scene_base")
+        )
+
+    def evidence(self) -> float:
+        """The log odds for a scene that passes by."""
+        doubt = constant("scene_density") * self.density + constant("scene_mixing") * self.mixing**4
+        return self.rigid_evidence() - doubt
+
+
+def scene_signs(agreement: np.ndarray, patches: Patches, in_use: np.ndarray) -> SceneSigns:
+    """The view is the rows and columns of patches in use, as on a smaller sensor."""
     counts, energy, overlap = patches
     view = np.ix_(in_use.any(1), in_use.any(0))
-    weight = (np.minimum(agreement / _FULL_AGREEMENT, 1) ** 2 * in_use)[view]
+    support = np.minimum(agreement / _FULL_AGREEMENT, 1) ** 2 * in_use
+    weight = support[view]
     total, texture = float(weight.sum()), texture_of(energy * in_use)[view]
     if total < 1:
-        return -_MOST_NATS
+        return SceneSigns(support)
     n = min(max(int(_BORDER_SHARE * max(weight.shape)), 1), _BORDER_PATCHES)
     sides = sorted(float(side.max()) for side in (weight[:n], weight[-n:], weight[:, :n], weight[:, -n:]))
     count = float((counts[view] * weight).sum()) / total
-    mixing = max(2 * float((overlap[view] * weight).sum() / ((energy[view] * weight).sum() + 1e-9)), 0.0)
-    rigidity = float((weight * texture).sum() / (texture.sum() + 1))
-    return (
-        constant("scene_spread") * spread_of(weight)
-        + constant("scene_sides") * (sides[0] + sides[1]) / 2
-        + constant("scene_rigidity") * math.log(rigidity + _CHANCE_RIGIDITY)
-        - constant("scene_misfit") * float(((1 - weight) * texture).mean())
-        - constant("scene_density") * count / (count + _HALF_COUNT)
-        - constant("scene_mixing") * mixing**4
-        + constant("scene_base")
+    return SceneSigns(
+        support,
+        spread=spread_of(weight),
+        sides=(sides[0] + sides[1]) / 2,
+        rigidity=float((weight * texture).sum() / (texture.sum() + 1)),
+        misfit=float(((1 - weight) * texture).mean()),
+        density=count / (count + _HALF_COUNT),
+        mixing=max(2 * float((overlap[view] * weight).sum() / ((energy[view] * weight).sum() + 1e-9)), 0.0),
     )
 
 
@@ -90,11 +118,11 @@ class CameraState:
         """The view was too quiet to fit. If most of it then fires at once, the camera may have moved."""
         self._nats = -constant("state_inertia") * min(max(2 - 2 * busy_share / _STARTLING_SHARE, 0.0), 1.0)
 
-    def update(self, evidence: float, squares_per_s: float, beats: float) -> None:
-        """A scene that only creeps is left to SPEF, as a still one."""
-        evidence = min(evidence, _MOST_NATS * (squares_per_s / constant("least_scene_speed") - 1))
-        evidence += constant("state_stickiness") * np.sign(self._nats)
+    def update(self, evidence: float, squares_per_s: float, beats: float, shaking: float = -np.inf) -> None:
+        """A scene that only creeps is left to SPEF, as a still one, unless there is evidence of `shaking`."""
+        evidence = min(evidence, MOST_NATS * (squares_per_s / constant("least_scene_speed") - 1))
+        evidence = max(evidence, shaking) + constant("state_stickiness") * np.sign(self._nats)
         inertia = constant("state_inertia")
         self._nats = min(
-            max(self._nats + beats * min(max(evidence, -_MOST_NATS), _MOST_NATS), -inertia), inertia
+            max(self._nats + beats * min(max(evidence, -MOST_NATS), MOST_NATS), -inertia), inertia
         )

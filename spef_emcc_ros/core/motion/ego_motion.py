@@ -8,7 +8,7 @@ from spef_emcc_ros.core.camera import GyroSample, Lens
 from spef_emcc_ros.core.events import check_sensor_size, span_of
 from spef_emcc_ros.core.flow import FLOW_TERMS, flow_at
 from spef_emcc_ros.core.motion.alignment import Fit, flow_field, thinness
-from spef_emcc_ros.core.motion.camera_state import CameraState, patches_of, scene_evidence, texture_of
+from spef_emcc_ros.core.motion.camera_state import CameraState, patches_of, scene_signs, texture_of
 from spef_emcc_ros.core.motion.exposure import BLOCK, Exposure
 from spef_emcc_ros.core.motion.fit_schedule import FitSchedule
 from spef_emcc_ros.core.motion.frames import frame_of
@@ -16,6 +16,7 @@ from spef_emcc_ros.core.motion.gyro_input import GyroInput
 from spef_emcc_ros.core.motion.images import halve
 from spef_emcc_ros.core.motion.mover_map import MoverMap
 from spef_emcc_ros.core.motion.scene_flow import SceneFlow
+from spef_emcc_ros.core.motion.shaking import shake_evidence
 from spef_emcc_ros.core.motion.witness import Witness
 from spef_emcc_ros.core.params import MotionParams
 from spef_emcc_ros.core.window import RawWindow, View
@@ -130,7 +131,7 @@ class EgoMotion:
         self._schedule.count(len(raw.events))
         if raw.t_end_us >= end_us:
             if not self._is_asleep:
-                self._develop(start_us, raw.t_end_us, is_split=start_us < raw.t_start_us)
+                self._develop(start_us, raw, view.mask)
             self._span = None
         is_lost = self._is_lost(view)
         if not (is_lost or self._state.moves):
@@ -147,7 +148,9 @@ class EgoMotion:
             return self._map.misfit > _MAX_MISFIT
         return view.edge_share > (_MAX_STILL_SHARE if self._state.has_evidence else _MAX_FIRST_SHARE)
 
-    def _develop(self, start_us: int, end_us: int, is_split: bool) -> None:
+    def _develop(self, start_us: int, last: RawWindow, mask: PixelMask) -> None:
+        """End the exposure with its `last` window."""
+        end_us, is_split = last.t_end_us, start_us < last.t_start_us
         counts, seconds = self._exposure.take(), (end_us - start_us) / 1e6
         guess, bend = self.gyro.flow(start_us, end_us, self._params)
         images, prior = counts.by_polarity(), self._map.prior
@@ -156,7 +159,8 @@ class EgoMotion:
             prior *= thinness(patches.counts, texture_of(patches.energy), prior)
         pair = self._scene.follow(counts, whole, prior, guess, halve(bend))
         flow = pair.parts * pair.fit.flow
-        evidence = scene_evidence(pair.fit.agreement, patches, halve(self._in_use))
+        signs = scene_signs(pair.fit.agreement, patches, halve(self._in_use))
+        evidence = signs.evidence()
         if self._witness:
             evidence = max(evidence, self._witness.evidence(pair, halve(bend)))
         steps = flow_field(flow, *self._blocks) + bend
@@ -169,9 +173,10 @@ class EgoMotion:
             if told_speed > _GYRO_MIN_SQUARES_PER_S:
                 evidence, speed = evidence + (np.inf if is_confirmed else _GYRO_NATS), np.inf
         did_move = self._state.moves
-        self._state.update(evidence, speed, seconds / BEAT_S)
+        shaking = shake_evidence(signs, 2 * BLOCK * self._exposure.grid.side, last.events, mask)
+        self._state.update(evidence, speed, seconds / BEAT_S, shaking)
         if self._state.moves:
-            self._movers = self._map.movers(pair, counts, steps, self._params.excess, is_split)
+            self._movers = self._map.movers(pair, counts, steps, self._params.excess, is_split, shaking > 0)
             self._flow, self._exposure_us = self._to_image @ flow, end_us - start_us
         elif did_move:
             self._forget_movers()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from spef_emcc_ros.core.constants import constant
 from spef_emcc_ros.core.flow import Movers
 from spef_emcc_ros.core.motion.exposure import BLOCK, Counts
 from spef_emcc_ros.core.motion.frames import coarser
@@ -42,12 +43,14 @@ class MoverMap:
         blank, novelty = np.zeros_like(self._in_use), np.zeros(np.multiply(self._in_use.shape, 2), np.float32)
         return Movers(blank, novelty, BLOCK * self._square_px, blank + _NO_CEILING, 1.0)
 
-    def movers(self, pair: Pair, counts: Counts, steps: np.ndarray, excess: float, is_split: bool) -> Movers:
+    def movers(
+        self, pair: Pair, counts: Counts, steps: np.ndarray, excess: float, is_split: bool, shakes: bool
+    ) -> Movers:
         """Those of an exposure, in which the scene moved by `steps` at the blocks.
 
         If exposures are split into short windows, they must serve until the next one ends.
         """
-        speed = lengths(*steps) * pair.after.fine.shape[2]
+        speed = lengths(*steps) * pair.after.fine.shape[2] + shakes * constant("shake_speed")
         halves = counts.by_half()
         novelty = self._compare_frames(pair, steps, speed, self._density(halves))
         surplus = self._still_map.surplus(halves, steps, excess)

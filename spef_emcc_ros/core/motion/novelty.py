@@ -24,9 +24,10 @@ def novelty_of(moved: np.ndarray, after: np.ndarray) -> np.ndarray:
 
 @kernel
 def _news(moved: np.ndarray, after: np.ndarray) -> np.ndarray:
-    news, zero = np.empty(after.shape[1:], np.float32), np.float32(0)
-    for y in range(news.shape[0]):
-        for x in range(news.shape[1]):
+    _, rows, columns = after.shape
+    news, zero = np.empty((rows, columns), np.float32), np.float32(0)
+    for y in range(rows):
+        for x in range(columns):
             off, on = max(after[0, y, x] - moved[0, y, x], zero), max(after[1, y, x] - moved[1, y, x], zero)
             news[y, x] = off * off + on * on
     return news

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from spef_emcc_ros.core.motion.alignment import Alignment
-from spef_emcc_ros.core.motion.camera_state import patches_of, scene_evidence
+from spef_emcc_ros.core.motion.camera_state import patches_of, scene_signs
 from spef_emcc_ros.core.motion.exposure import Exposure
 from spef_emcc_ros.core.motion.frames import Frame, frame_of
 from spef_emcc_ros.core.motion.images import halve
@@ -38,4 +38,6 @@ class Witness:
         kept, own = ((each.agreement * self._in_use).sum() for each in (fit, pair.fit))
         if kept <= _LEAST_KEPT * own:
             return -np.inf
-        return scene_evidence(fit.agreement, patches_of(images, self._last), np.ones_like(self._votes))
+        return scene_signs(
+            fit.agreement, patches_of(images, self._last), np.ones_like(self._votes)
+        ).evidence()

@@ -8,7 +8,7 @@ from yardstick.variations import close_up
 
 from spef_emcc_ros import Events, load_preset
 from spef_emcc_ros.core.constants import constant
-from spef_emcc_ros.core.motion.camera_state import Patches, scene_evidence
+from spef_emcc_ros.core.motion.camera_state import Patches, scene_signs
 from spef_emcc_ros.core.motion.fit_schedule import FitSchedule
 from spef_emcc_ros.recordings.loads import SWARM_OBJECTS, dense_load, swarm_load
 from spef_emcc_ros.recordings.processing import detections
@@ -49,7 +49,8 @@ def test_the_sides_of_a_small_sensor_are_shallow():
     """Objects one patch in from every side do not run off the view."""
     inner, everywhere = np.pad(np.ones((4, 6)), 1), np.ones((6, 8))
     cars, scene = (
-        scene_evidence(own, Patches(own, everywhere, 0 * own), everywhere) for own in (inner, everywhere)
+        scene_signs(own, Patches(own, everywhere, 0 * own), everywhere).evidence()
+        for own in (inner, everywhere)
     )
     assert scene > cars + constant("scene_sides")
 
