@@ -30,6 +30,10 @@ def test_a_sparse_walker_is_found_in_noise(data):
     assert all_sets()["real_still, in noise"]["walker_1"](load_preset())["F1"] > 0.6
 
 
+def test_a_walker_who_fills_the_view_and_passes_for_the_scene_is_not_learned_as_clutter_afterwards(data):
+    assert all_sets()["real_still, close up"]["walker_1"](load_preset())["F1"] > 0.8
+
+
 @pytest.mark.parametrize("name", ["walker_shadow_1", "night_person"])
 def test_our_scorer_agrees_with_the_scenes_own(data, name):
     scene, theirs = SOURCE / "real_still" / name, script("score")

@@ -108,6 +108,12 @@ def is_cut(cuts: tuple[bool, ...]) -> bool:
 
 
 @inner
+def agreed(one: float, other: float) -> float:
+    """What two changes have in common. That of opposite edges is motion; the rest is a change of shape."""
+    return max(min(one, other), min(max(one, other), 0.0))
+
+
+@inner
 def solidity_of(cluster: Any) -> float:
     """1 for what could be an object's box; less for a line, or for a box that is all but empty."""
     shorter = min(cluster.right - cluster.left, cluster.bottom - cluster.top) + 2

@@ -99,7 +99,7 @@ TABLE = {
     # Tracks
     "agility_px_s": Constant(6.1, None, "the change of velocity in a second, of anything"),
     "agility_speeds": Constant(1.6, 0, "and in its speeds, if it flies"),
-    "agility_growth": Constant(0.55, None, "the change of its size's relative growth in a second, in 1/s"),
+    "agility_growth": Constant(0.3, None, "that of its speed towards the camera, in distances a second"),
     "first_speed_px_s": Constant(170, None, "the deviation of a new track's velocity"),
     "front_s": Constant(0.004, 1e9, "time constant with which it takes that of a front in full haste"),
     "shape_noise": Constant(1.5, 0, "of a change of size, as the deviation of the centre"),
@@ -119,6 +119,7 @@ TABLE = {
     "scrap_share": Constant(0.2, 0, "with so few of its track's usual pixels, a cluster counts half"),
     "compact_weight": Constant(2.4, 0, "against the contrast"),
     "haste_weight": Constant(6, 0, "likewise, for the square of the box's fill"),
+    "looming_units": Constant(4, 0, "of travel, for each deviation by which a box of one polarity grows"),
     "one_sided_doubt": Constant(3.5, 0, "nats off all signs, for having one polarity"),
     "travel_weight": Constant(0.1, 0, "likewise, for each unit"),
     "travel_memory_s": Constant(0.5, 1000, "so that a chance step does not count for ever"),

@@ -78,7 +78,7 @@ class BoxFinder:
         if cells is None or window.flow is not None:
             self._clutter = None  # it holds for places in a still image
         else:
-            self._clutter = self._clutter or ClutterMap(grid_over(*self._size))
+            self._clutter = self._clutter or ClutterMap(grid_over(*self._size), self._tracker.tracks)
             self._clutter.weigh(cells)
         boxes = self._tracker.update(self._emcc.clusters(window, cells, predicted), window.extent)
         if self._clutter is not None:

@@ -206,7 +206,7 @@ def test_a_dark_ball_that_looms_is_found_though_the_sensor_gives_both_polarities
     ball = Events(x, y, t.astype(int), 0 * x)[(t > 500_000) & (t < 1_350_000)]
     events = Events.concatenate([all_events(CAR), ball, noise(rng, 70_000, 0, DURATION_US)])
     results = detections(InMemory(SIZE, events), DEFAULT.updated({"spef.window_us": window_us}))
-    for result in (r for r in results if 1_200_000 < r.t_end_us < 1_300_000):
+    for result in (r for r in results if 950_000 < r.t_end_us < 1_300_000):
         [box] = [box for box in result.boxes if box.y > 80]
         assert box.time_to_contact_s == pytest.approx(1.5 - result.t_end_us / 1e6, rel=0.25)
 

@@ -10,6 +10,7 @@ from scenarios import InMemory, all_events
 from spef_emcc_ros import Detector, Events, open_recording
 from spef_emcc_ros.evaluation.scoring import Score, score
 from spef_emcc_ros.recordings.processing import detections
+from yardstick.contact import LOOMING, alarm_figures, looming_figures
 from yardstick.protocol import figures, found_in, truth_of
 from yardstick.scenes import DATA, MADE, SOURCE, UNDER_EFFECTS, open_scene, scenes_of, script
 from yardstick.simulated_clips import edges_of_throw, throw
@@ -192,6 +193,16 @@ def all_sets():
         "entering ball": {"all": entering_figures},
         "reaction": {"all": reaction_figures},
     }
+    for suffix, settings in (("", {}), (", 5 ms", _SHORT)):
+        sets[f"real objects that pass{suffix}"] = {
+            scene.name: functools.partial(alarm_figures, scene, settings)
+            for scene in scenes_of("real_still") + real_moving
+            if len(truth_of(scene).wanted)
+        }
+        sets[f"real objects made to loom{suffix}"] = {
+            f"{name}, {start}": functools.partial(looming_figures, name, start, settings)
+            for name, start in LOOMING
+        }
     for effect in script("effects")["EFFECTS"]:
         scenes = [MADE / "effects" / f"{name.split('/')[1]}_{effect}" for name in UNDER_EFFECTS]
         sets[f"effect {effect}"] = jobs(scenes, 0.5)

@@ -4,7 +4,7 @@ import csv
 from pathlib import Path
 
 PATH = Path(__file__).with_name("table.csv")
-_HIGHER_IS_BETTER = "F1", "IDF1", "boxed"
+_HIGHER_IS_BETTER = "F1", "IDF1", "boxed", "warned"
 _TOLERANCE, _RELATIVE_TOLERANCE = 0.02, 0.2  # the latter for delays, errors and counts
 
 

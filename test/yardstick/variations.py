@@ -9,6 +9,7 @@ from spef_emcc_ros import Events
 from yardstick.protocol import FIRST_WINDOW, WINDOW_US, Truth
 
 _SHORT_SCENE, _EXCERPT = 60, 100  # windows
+CONTACT_S, _LOOMING_WINDOWS = 1.5, 37
 _REPEATED_SHARE = 0.7  # so that no two strokes are the same
 _LEAST_SHOWN = 0.2  # of an object that the view cuts; with less, it is not asked for
 
@@ -113,6 +114,17 @@ def laid_over(recording, truth, backdrop, backdrop_truth, factor):
         [backdrop.events, Events(events.x + right, events.y + down, events.t, events.p)]
     )
     return _with(backdrop, events), truth
+
+
+def looming(recording, truth, start):
+    """An excerpt that is scaled about the view's centre, as if all of it were to hit at `CONTACT_S`."""
+    events, rng = excerpt(recording, truth, start, _LOOMING_WINDOWS)[0].events, np.random.default_rng(0)
+    factor = (CONTACT_S - (_LOOMING_WINDOWS + 1) * WINDOW_US / 1e6) / (CONTACT_S - events.t / 1e6)
+    x, y = (
+        ((own + rng.random(len(own)) - side / 2) * factor + side / 2).astype(int)
+        for own, side in ((events.x, recording.width), (events.y, recording.height))
+    )
+    return _with(recording, Events(x, y, events.t, events.p)[rng.random(len(x)) < 2 * factor**2])
 
 
 def at_random(recording, truth, seed):

@@ -30,13 +30,14 @@ _MOST_EVIDENCE = 20  # nats a pixel: the square of its density must fit single p
 
 
 class ClutterMap:
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, tracks: np.ndarray) -> None:
+        """`tracks` protect their places from the start, when the map learns fastest."""
         shape = [length // _BLOCK_CELLS + 1 + 2 * _RIM for length in (grid.rows, grid.columns)]
         self._layers = np.zeros((7, *shape), np.float32)
         self._recent = new_regions(*shape)
         self._free_area = _free_area(self._layers[_PROTECTION], self._recent.shape)
         self._beat, self._age_s = Beat(), 0.0
-        self._due: tuple[np.ndarray, float] | None = None
+        self._due: tuple[np.ndarray, float] | None = tracks, 0.0
 
     def weigh(self, cells: np.ndarray) -> None:
         """Set the share and the clutter of `POOLED` cells."""

@@ -3,7 +3,7 @@
     odds = evidence × signs of an object × consistency × trust / clutter around
 
 Evidence says that something is there, and saturates: a tree has plenty. The signs say that it moves as
-one thing: its ON and OFF edges lie apart, it travels, it is dense and compact, or
+one thing: its ON and OFF edges lie apart, it travels or looms, it is dense and compact, or
 its edge sweeps on faster than any clutter. A change of light has one polarity, and an object has both.
 """
 
@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from spef_emcc_ros.core.clusters import area_of, fill_of, length_of, shared_sides, solidity_of
 from spef_emcc_ros.core.jit.compiling import inner
 from spef_emcc_ros.core.tracking.doubts import FEW_PIXELS, FLICKERS, IN_CLUTTER, NOT_AN_OBJECT
-from spef_emcc_ros.core.tracking.track import PROTECTING_S, gain_in, is_approaching
+from spef_emcc_ros.core.tracking.track import PROTECTING_S, gain_in
 from spef_emcc_ros.core.windows.beat import BEAT_S
 
 _SIGNS_GAIN = 0.2  # for a beat
@@ -27,6 +27,7 @@ _HASTE_PX_S = 1000.0  # only a short window can show an edge to be this fast
 _HASTE_MEMORY_S = 0.01  # an edge crosses a cell in some short windows, and none in others
 _SCENE_MARGIN = 2.0  # times the scene's speed, an edge may be a near part of it
 _USUAL_EVIDENCE = 2.0  # nats, of a pixel
+_CHANCE_LOOMING = 0.5  # deviations
 
 
 class Standards(NamedTuple):
@@ -58,7 +59,7 @@ def gather_signs(track: Any, cluster: Any, seconds: float, c: Any) -> None:
     weight = gain * min(cluster.pixels / track.pixels, 1.0)  # a scrap says little
     track.contrast += weight * (cluster.contrast - track.contrast)
     # What comes straight at us has only leading edges.
-    track.one_sided += weight * ((0.0 if is_approaching(track) else cluster.one_sided) - track.one_sided)
+    track.one_sided += weight * ((0.0 if _looming(track) else cluster.one_sided) - track.one_sided)
     # A lamp's unison does not show in every window.
     track.flicker += (share_of_beat if cluster.flicker > track.flicker else weight / 3) * (
         cluster.flicker - track.flicker
@@ -73,6 +74,8 @@ def gather_signs(track: Any, cluster: Any, seconds: float, c: Any) -> None:
 def judge(track: Any, cluster: Any, is_at_border: bool, standards: Standards, c: Any) -> None:
     """Set the odds of a corrected track, its doubt, and how far it is protected from the clutter map."""
     units, solidity = _travel_units(track, standards.min_hits, c), solidity_of(cluster)
+    if not standards.camera_moves:  # what has only leading edges shows no contrast, and travels towards us
+        units = max(units, min(c.looming_units * _looming(track) * cluster.one_sided, _MAX_TRAVEL))
     travel = 2 * units * track.consistency * standards.travel_weight
     signs = _signs(track, cluster, travel, standards.camera_moves > 0, c) * solidity
     presence = _presence(track, cluster, standards, c)
@@ -116,6 +119,11 @@ def _travel_units(track: Any, min_hits: float, c: Any) -> float:
     track.has_arrived |= way * track.consistency > track.longest + _COMPACT_PX
     units = min(way / (c.travel_unit_px + c.travel_unit_share * track.longest), _MAX_TRAVEL)
     return max(units * (track.hits >= min_hits), _SURE_TRAVEL * track.has_arrived)
+
+
+@inner
+def _looming(track: Any) -> float:
+    return max(track.looming - _CHANCE_LOOMING, 0.0)
 
 
 @inner

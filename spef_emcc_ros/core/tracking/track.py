@@ -1,4 +1,4 @@
-"""One tracked object: its centre and size in Kalman filters, and the extent that it remembers."""
+"""One tracked object: its centre and distance in Kalman filters, and the extent that it remembers."""
 
 from __future__ import annotations
 
@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from spef_emcc_ros.core.clusters import EDGES, area_of, fill_of, is_cut, length_of
+from spef_emcc_ros.core.clusters import EDGES, agreed, fill_of, length_of
 from spef_emcc_ros.core.flow import flow_at
 from spef_emcc_ros.core.jit.compiling import inner
 from spef_emcc_ros.core.jit.records import floats, record_type
 from spef_emcc_ros.core.tracking import kalman
 from spef_emcc_ros.core.tracking.doubts import FEW_PIXELS
+from spef_emcc_ros.core.tracking.looming import begin_looming, follow_looming
 from spef_emcc_ros.core.tracking.smear import follow_front, remove_smear
 from spef_emcc_ros.core.windows.beat import BEAT_S
 from spef_emcc_ros.core.windows.cells import CELL_PX
@@ -22,7 +23,9 @@ TRACK = record_type(
         *floats(*EDGES),  # the whole object, even while only parts of it fire
         ("seen", record_type(floats(*EDGES))),  # its last cluster, moved along
         ("first", record_type(floats(*EDGES))),  # its first one, moved along with the scene
-        *((name, kalman.FILTER) for name in ("x", "y", "log_size")),  # rates are against the scene
+        *((name, kalman.FILTER) for name in ("x", "y")),  # rates are against the scene
+        *((name, kalman.FILTER) for name in ("by_width", "by_height")),  # its distance, for `looming`
+        *floats("growth", "looming"),  # relative, in 1/s; and how sure that is, in deviations
         *floats("scene_vx", "scene_vy"),  # the scene's own, in the image
         *floats("mean_vx", "mean_vy"),  # over a stride
         *floats("travel_x", "travel_y"),  # a fading sum
@@ -38,7 +41,6 @@ TRACK = record_type(
 PROTECTING_S = 0.1  # after a track's last hit
 _EDGE_NOISE_PX, _EDGE_NOISE_SHARE = 0.7, 0.025  # of a measured edge; the share is of the box's side
 _SHARED_NOISE = 4.0  # times the variance, where another object hides a part
-_MOST_SIZE_NOISE = 0.05  # relative; a larger surprise is the filter's fault, which it must mend
 _COASTING_S = 0.16  # a lost object has more likely stopped than flown on
 _STRIDE_S = 0.3
 _FLYING_PX_S = 1000.0  # what is this fast flies, and swerves more for its speed than what walks
@@ -48,10 +50,10 @@ _FIRST_SPEED_PER_S = 8.0  # lengths a second, on top of `first_speed_px_s`
 @inner
 def predict(track: Any, seconds: float, flow: np.ndarray, width: int, height: int, c: Any) -> None:
     """Move the track on by `seconds`, in which the scene moved by `flow`."""
-    x, y, size = track.x, track.y, track.log_size
+    x, y = track.x, track.y
     if track.missed_s > BEAT_S / 2:
         coasting = math.exp(-seconds / _COASTING_S)
-        x.rate, y.rate, size.rate = x.rate * coasting, y.rate * coasting, size.rate * coasting
+        x.rate, y.rate = x.rate * coasting, y.rate * coasting
     across, down = (x.value - width / 2) / width, (y.value - height / 2) / width
     scene_x, scene_y = flow_at(flow, min(max(across, -1.0), 1.0), min(max(down, -1.0), 1.0))
     track.scene_vx, track.scene_vy = scene_x * width / seconds, scene_y * width / seconds
@@ -63,8 +65,6 @@ def predict(track: Any, seconds: float, flow: np.ndarray, width: int, height: in
     noise = c.agility_px_s**2 + c.agility_speeds**2 * math.hypot(x.rate, y.rate) ** 3 / _FLYING_PX_S
     kalman.advance(x, seconds, noise)
     kalman.advance(y, seconds, noise)
-    kalman.advance(size, seconds, c.agility_growth**2 * (1 + size.rate**2))
-    size.rate += min(max(size.rate, 0.0) * seconds, 0.5) * size.rate  # the time to contact runs down
     track.age_s += seconds
     track.missed_s += seconds
 
@@ -81,7 +81,7 @@ def begin(track: Any, cluster: Any, c: Any) -> None:
     )
     kalman.start(track.x, (cluster.left + cluster.right) / 2, deviation, speed)
     kalman.start(track.y, (cluster.top + cluster.bottom) / 2, deviation, speed)
-    kalman.start(track.log_size, math.log(area_of(cluster)) / 2, 1.0, 1.0)
+    begin_looming(track, cluster)
     _remember(track, cluster)
 
 
@@ -93,8 +93,8 @@ def correct(
     x, y, missed_s, (width, height) = track.x, track.y, track.missed_s, size
     follow_front(track, cluster, c)
     remove_smear(track, cluster, cuts, seconds, c)
-    dx = _agreed(cluster.left - track.seen.left, cluster.right - track.seen.right)
-    dy = _agreed(cluster.top - track.seen.top, cluster.bottom - track.seen.bottom)
+    dx = agreed(cluster.left - track.seen.left, cluster.right - track.seen.right)
+    dy = agreed(cluster.top - track.seen.top, cluster.bottom - track.seen.bottom)
     fading = math.exp(-missed_s / c.travel_memory_s)
     track.travel_x = track.travel_x * fading + x.rate * missed_s + dx
     track.travel_y = track.travel_y * fading + y.rate * missed_s + dy
@@ -109,10 +109,7 @@ def correct(
     y.value += (int(cuts[3]) - int(cuts[1])) * taller / 2
     kalman.observe(x, (cluster.left + cluster.right) / 2, noise * x_noise)
     kalman.observe(y, (cluster.top + cluster.bottom) / 2, noise * y_noise)
-    log_size = math.log(area_of(cluster)) / 2
-    surprise = min(abs(log_size - track.log_size.value), _MOST_SIZE_NOISE)
-    size_noise = _EDGE_NOISE_PX**2 / area_of(cluster) + surprise**2
-    kalman.observe(track.log_size, log_size, 1.0 if is_cut(cuts) else size_noise * max(BEAT_S / seconds, 1.0))
+    follow_looming(track, cluster, cuts, seconds, c)
     newness = 1 / (track.hits + 1)
     shrink, grow = _edge_gains(track, cluster, newness, c)
     w, h = track.right - track.left, track.bottom - track.top
@@ -144,15 +141,8 @@ def pixel_lifetime(track: Any, cluster: Any, seconds: float, c: Any) -> float:
     side = min(cluster.right - cluster.left, cluster.bottom - cluster.top) + CELL_PX
     filled_s = c.life_fill * side * side * seconds / (new_pixels + 1)
     speed = math.hypot(track.x.rate + track.scene_vx, track.y.rate + track.scene_vy) + 1e-3
-    speed += track.log_size.rate * length_of(track) / 2 * is_approaching(track)
     moved_s = min(c.life_px / speed, c.longest_life_s, track.age_s / 2)
     return max(min(filled_s, BEAT_S), moved_s * (filled_s > BEAT_S))
-
-
-@inner
-def is_approaching(track: Any) -> bool:
-    """Whether its box grows beyond doubt."""
-    return track.log_size.rate > 2 * math.sqrt(track.log_size.rate_variance)
 
 
 @inner
@@ -201,14 +191,8 @@ def _follow(
     low: float, high: float, seen_low: float, seen_high: float, shrink: float, grow: float, limit: int
 ) -> tuple[float, float]:
     """The new edges along one axis. They shrink slowly, so that parts which pause stay in the box."""
-    shift = _agreed(seen_low - low, seen_high - high)
+    shift = agreed(seen_low - low, seen_high - high)
     low, high = low + shift, high + shift
     low += (shrink if seen_low > low else grow) * (seen_low - low)
     high += (shrink if seen_high < high else grow) * (seen_high - high)
     return min(max(low, 0.0), limit - 1.0), max(min(high, float(limit)), 1.0)
-
-
-@inner
-def _agreed(low_step: float, high_step: float) -> float:
-    """Only what two opposite edges agree on is motion; the rest is a change of shape."""
-    return max(min(low_step, high_step), min(max(low_step, high_step), 0.0))

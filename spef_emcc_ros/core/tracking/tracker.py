@@ -19,7 +19,8 @@ from spef_emcc_ros.core.params import Params
 from spef_emcc_ros.core.tracking.assignment import assign
 from spef_emcc_ros.core.tracking.confirmation import Standards, gather_signs, judge
 from spef_emcc_ros.core.tracking.doubts import DOUBTS, IN_A_WAKE
-from spef_emcc_ros.core.tracking.track import TRACK, begin, correct, is_approaching, pixel_lifetime, predict
+from spef_emcc_ros.core.tracking.looming import time_to_contact
+from spef_emcc_ros.core.tracking.track import TRACK, begin, correct, pixel_lifetime, predict
 from spef_emcc_ros.core.tracking.wakes import is_in_a_wake
 from spef_emcc_ros.core.window import Rectangle
 
@@ -158,7 +159,7 @@ def _update(
         else:
             begin(track, cluster, c)
         judge(track, cluster, is_cut(cuts), standards, c)
-        if not (track.doubt or track.id or standards.camera_moves) and is_in_a_wake(track, old, c):
+        if not (track.doubt or track.id) and is_in_a_wake(track, old, c):
             track.doubt = IN_A_WAKE
         cluster.lifetime_s = pixel_lifetime(track, cluster, seconds, c)
         track.published_s += seconds * (not track.doubt)
@@ -189,7 +190,7 @@ def _describe(track: Any, ahead_s: float, size: tuple[int, int], box: Any) -> No
     box.y, box.h = _whole_pixels(track.top + box.vy * ahead_s, track.bottom + box.vy * ahead_s, size[1])
     box.score, box.track_id = track.odds / (1 + track.odds), track.id
     box.predicted = track.is_shared > 0 or ahead_s > 0
-    box.time_to_contact_s = max(1 / track.log_size.rate - ahead_s, 0.0) if is_approaching(track) else np.inf
+    box.time_to_contact_s = max(time_to_contact(track) - ahead_s, 0.0)
     box.position_sd = math.sqrt((track.x.variance + track.y.variance) / 2)
     box.velocity_sd = math.sqrt((track.x.rate_variance + track.y.rate_variance) / 2)
 

@@ -87,15 +87,6 @@ def test_the_kalman_filter_is_the_textbooks():
     np.testing.assert_allclose(state.tolist(), [*mean, *covariance[0], covariance[1, 1]])
 
 
-def test_only_a_box_that_grows_has_a_time_to_contact():
-    sides = [round(40 / (1.5 - k / 30)) for k in range(30)]
-    [box] = track([[Box(320 - side // 2, 240 - side // 2, side, side, STRONG)] for side in sides])[-1]
-    assert box.time_to_contact_s == pytest.approx(1.5 - 29 / 30, rel=0.2)
-    for others in (sides[::-1], [50] * 30):
-        found = track([[Box(320 - side // 2, 240 - side // 2, side, side, STRONG)] for side in others])
-        assert {box.time_to_contact_s for boxes in found for box in boxes} == {np.inf}
-
-
 @pytest.mark.parametrize("is_mirrored", [False, True])
 def test_an_object_that_leaves_the_view_keeps_its_velocity(is_mirrored):
     spans = [(max(120 - 4 * k, 0), 240 - 4 * k) for k in range(52)]

@@ -4,7 +4,9 @@ from hard_scenes import SIZE, straight
 from scenarios import InMemory
 from yardstick.simulated_clips import throw
 
-from spef_emcc_ros import Events, load_preset
+from spef_emcc_ros import Box, Events, load_preset
+from spef_emcc_ros.core.clusters import clusters_of
+from spef_emcc_ros.core.tracking.tracker import Tracker
 from spef_emcc_ros.recordings.processing import detections
 from spef_emcc_ros.recordings.simulation import Scene
 
@@ -26,3 +28,15 @@ def test_a_small_object_that_follows_a_large_one_has_its_box():
     large, small = straight((70, 90, 60, 50), (150, 0)), straight((10, 110, 10, 8), (150, 0), flutter=200)
     results = list(detections(Scene(*SIZE, 1_000_000, [large, small], seed=0), load_preset()))
     assert all(sorted(box.w < 30 for box in result.boxes) == [False, True] for result in results[8:-1])
+
+
+@pytest.mark.parametrize("flow", [None, (1e-4, *[0.0] * 7)], ids=["still camera", "moving camera"])
+@pytest.mark.parametrize(("aside_px", "count"), [(0, 1), (100, 2)])
+def test_a_speck_that_travels_behind_an_object_is_its_wake(flow, aside_px, count):
+    tracker = Tracker(640, 480, load_preset())
+    for k in range(20):
+        tracker.predict(1 / 30, flow)
+        clusters = [Box(100 + 20 * k, 100, 40, 40, 0.999)]
+        clusters += [Box(70 + 20 * k, 110 + aside_px, 16, 16, 0.9)] * (k > 5)
+        boxes = tracker.update(clusters_of(clusters, 40))
+    assert len(boxes) == count
