@@ -193,14 +193,14 @@ def all_sets():
         "entering ball": {"all": entering_figures},
         "reaction": {"all": reaction_figures},
     }
-    for suffix, settings in (("", {}), (", 5 ms", _SHORT)):
+    for suffix, is_cut, settings in (("", False, {}), (", 5 ms", False, _SHORT), (", cut", True, {})):
         sets[f"real objects that pass{suffix}"] = {
-            scene.name: functools.partial(alarm_figures, scene, settings)
+            scene.name: functools.partial(alarm_figures, scene, is_cut, settings)
             for scene in scenes_of("real_still") + real_moving
             if len(truth_of(scene).wanted)
         }
         sets[f"real objects made to loom{suffix}"] = {
-            f"{name}, {start}": functools.partial(looming_figures, name, start, settings)
+            f"{name}, {start}": functools.partial(looming_figures, name, start, is_cut, settings)
             for name, start in LOOMING
         }
     for effect in script("effects")["EFFECTS"]:

@@ -127,6 +127,12 @@ def looming(recording, truth, start):
     return _with(recording, Events(x, y, events.t, events.p)[rng.random(len(x)) < 2 * factor**2])
 
 
+def upper_half(recording):
+    """The view's lower border then cuts what is at its centre, as a robot's cuts a person's legs."""
+    height = recording.height // 2
+    return InMemory((recording.width, height), recording.events[recording.events.y < height])
+
+
 def at_random(recording, truth, seed):
     """An excerpt, perhaps backwards, at another scale, with fewer events and in more noise."""
     rng = np.random.default_rng([seed, len(recording.events)])

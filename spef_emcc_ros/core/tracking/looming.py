@@ -19,6 +19,7 @@ _FILLING_NOISE = 0.1  # a share of the side, while a new track's outline fills i
 _FIRST_GROWTH_PER_S = 2.0  # its deviation
 _LASTING_SHARE = 0.5  # of a change of shape's square; the rest is gone in the next window
 _SURE_DEVIATIONS = 2.0
+_SURE_DEVIATIONS_ALONE = math.sqrt(2) * _SURE_DEVIATIONS  # one witness has twice the variance of two
 
 
 @inner
@@ -26,11 +27,12 @@ def begin_looming(track: Any, cluster: Any) -> None:
     by_width, by_height = _distances(cluster)
     kalman.start(track.by_width, by_width, by_width, _FIRST_GROWTH_PER_S * by_width)
     kalman.start(track.by_height, by_height, by_height, _FIRST_GROWTH_PER_S * by_height)
+    track.contact_s = math.inf
 
 
 @inner
 def follow_looming(track: Any, cluster: Any, cuts: tuple[bool, ...], seconds: float, c: Any) -> None:
-    """Set the track's `growth` and `looming`. A side that the view's border cuts says nothing."""
+    """Set the track's `contact_s` and `looming`. A side that the view's border cuts says nothing."""
     by_width, by_height = _distances(cluster)
     has_width, has_height = not (cuts[0] or cuts[2]), not (cuts[1] or cuts[3])
     across = _advance(track.by_width, by_width, track.missed_s, c) * has_width
@@ -42,12 +44,13 @@ def follow_looming(track: Any, cluster: Any, cuts: tuple[bool, ...], seconds: fl
         _observe(track.by_width, by_width, abs(across - scaling), noise, repeats)
     if has_height:
         _observe(track.by_height, by_height, abs(down - scaling), noise, repeats)
-    track.growth, track.looming = _growth(track.by_width, track.by_height)
-
-
-@inner
-def time_to_contact(track: Any) -> float:
-    return 1 / track.growth if track.looming > _SURE_DEVIATIONS else math.inf
+    growth, track.looming = _growth(track.by_width, track.by_height)
+    is_sure = track.looming > _SURE_DEVIATIONS
+    if has_width != has_height and not is_sure:
+        whole = track.by_width if has_width else track.by_height
+        growth, deviations = _growth(whole, whole)
+        is_sure = deviations > _SURE_DEVIATIONS_ALONE
+    track.contact_s = 1 / growth if is_sure else math.inf
 
 
 @inner

@@ -25,7 +25,7 @@ TRACK = record_type(
         ("first", record_type(floats(*EDGES))),  # its first one, moved along with the scene
         *((name, kalman.FILTER) for name in ("x", "y")),  # rates are against the scene
         *((name, kalman.FILTER) for name in ("by_width", "by_height")),  # its distance, for `looming`
-        *floats("growth", "looming"),  # relative, in 1/s; and how sure that is, in deviations
+        *floats("contact_s", "looming"),  # the time to contact; the deviations by which both sides grow
         *floats("scene_vx", "scene_vy"),  # the scene's own, in the image
         *floats("mean_vx", "mean_vy"),  # over a stride
         *floats("travel_x", "travel_y"),  # a fading sum

@@ -19,7 +19,6 @@ from spef_emcc_ros.core.params import Params
 from spef_emcc_ros.core.tracking.assignment import assign
 from spef_emcc_ros.core.tracking.confirmation import Standards, gather_signs, judge
 from spef_emcc_ros.core.tracking.doubts import DOUBTS, IN_A_WAKE
-from spef_emcc_ros.core.tracking.looming import time_to_contact
 from spef_emcc_ros.core.tracking.track import TRACK, begin, correct, pixel_lifetime, predict
 from spef_emcc_ros.core.tracking.wakes import is_in_a_wake
 from spef_emcc_ros.core.window import Rectangle
@@ -190,7 +189,7 @@ def _describe(track: Any, ahead_s: float, size: tuple[int, int], box: Any) -> No
     box.y, box.h = _whole_pixels(track.top + box.vy * ahead_s, track.bottom + box.vy * ahead_s, size[1])
     box.score, box.track_id = track.odds / (1 + track.odds), track.id
     box.predicted = track.is_shared > 0 or ahead_s > 0
-    box.time_to_contact_s = max(time_to_contact(track) - ahead_s, 0.0)
+    box.time_to_contact_s = max(track.contact_s - ahead_s, 0.0)
     box.position_sd = math.sqrt((track.x.variance + track.y.variance) / 2)
     box.velocity_sd = math.sqrt((track.x.rate_variance + track.y.rate_variance) / 2)
 

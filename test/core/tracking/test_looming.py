@@ -34,6 +34,23 @@ def test_it_runs_down_after_the_border_has_cut_one_side(hz):
 
 
 @RATES_HZ
+@pytest.mark.parametrize("centre", [(320, 480), (0, 240)])
+def test_an_object_that_the_border_cuts_from_the_start_is_timed_by_its_whole_side(hz, centre):
+    told = times_to_contact(lambda s: np.array([40, 60]) / (1 - s / 1.5), 1.1, hz, centre)
+    assert told[-1] == pytest.approx(0.4, rel=0.25)
+
+
+@RATES_HZ
+@pytest.mark.parametrize(("radius", "speed"), [(10, 100), (40, 100), (40, 500), (100, 500)])
+def test_a_ball_that_enters_the_view_is_not_about_to_hit(hz, radius, speed):
+    def sides_at(seconds):
+        depth = 1 + speed * seconds
+        return 2 * depth, 2 * np.sqrt(radius**2 - max(radius - depth, 0) ** 2)
+
+    assert times_to_contact(sides_at, 2 * radius / speed, hz, centre=(0, 240)).min() > 0.5
+
+
+@RATES_HZ
 def test_a_part_that_joins_early_does_not_spoil_it(hz):
     told = times_to_contact(lambda s: np.array([15 + 15 * (s > 0.5), 24]) / (1 - s / 1.5), 1.2, hz)
     assert told[-1] == pytest.approx(0.3, rel=0.25)
