@@ -61,7 +61,7 @@ class GyroCheck:
         return (
             cause
             if misfit < _EXPLAINED_MISFIT
-            else "the camera travels more than it turns, or the IMU is not fixed to it"
+            else "the camera vibrates or travels more than it turns, or the IMU is not fixed to it"
         )
 
 
