@@ -101,10 +101,10 @@ class Spef:
         """Each window whose kept events are deferred would otherwise need a copy of its own."""
         t = packet.t
         return (
-            self._filter.defers
-            and not self.keep_input
-            and 0 < len(t) <= _MAX_SHARED_EVENTS
+            0 < len(t) <= _MAX_SHARED_EVENTS
             and t.item(-1) - t.item(0) > _MANY_WINDOWS * self._window_us
+            and self._filter.defers
+            and not self.keep_input
         )
 
     def _take_closed(self) -> list[Window]:

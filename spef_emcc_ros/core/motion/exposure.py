@@ -142,8 +142,7 @@ def _count(
         for i in range(len(xs)):
             row = np.int32((np.float32(np.int32(ys[i])) + half) * inverse)
             column = np.int32((np.float32(np.int32(xs[i])) + half) * inverse)
-            layer = 2 * (ts[i] >= middle_us) + (ps[i] != 0)
-            slots[i] = np.int32(layer * grid.size) + np.int32(row * np.int32(grid.columns)) + column
+            slots[i] = np.int32((ps[i] != 0) * grid.size) + np.int32(row * np.int32(grid.columns)) + column
         for i in range(0, len(xs), stride):
-            slot = slots[index(i)]
+            slot = index(slots[index(i)] + _SECOND_OFF * grid.size * (ts[index(i)] >= middle_us))
             counts[slot] += counts[slot] != 0xFFFF

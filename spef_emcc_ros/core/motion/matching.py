@@ -11,6 +11,7 @@ from spef_emcc_ros.core.jit.compiling import index, inner, kernel
 from spef_emcc_ros.core.motion.images import blur_flat
 
 _STEP_PENALTY = 0.03  # for each square, so that a straight edge does not match far along itself
+_OUTSIDE = -1.0  # unlike any frame, so that what would have come from outside matches nothing
 
 
 @kernel
@@ -111,13 +112,12 @@ def _keep_least(
 
 @inner
 def _padded(stack: np.ndarray, margin: int) -> np.ndarray:
-    """With NaN."""
     layers, rows, columns = stack.shape
     padded = np.empty((layers, rows + 2 * margin, columns + 2 * margin), np.float32)
     for layer in range(layers):
         for y in range(rows + 2 * margin):
             for x in range(columns + 2 * margin):
-                padded[layer, y, x] = np.nan
+                padded[layer, y, x] = _OUTSIDE
             for x in range(columns if margin <= y < rows + margin else 0):
                 padded[layer, y, index(x + margin)] = stack[layer, index(y - margin), x]
     return padded
@@ -137,12 +137,9 @@ def _sum_errors(
 
 @inner
 def _error(padded: np.ndarray, after: np.ndarray, x: int, y: int, left: int, top: int) -> np.float32:
-    """What would have come from outside matches nothing."""
-    off, on = after[0, index(y), index(x)], after[1, index(y), index(x)]
-    off_change = padded[0, index(y + top), index(x + left)] - off
-    on_change = padded[1, index(y + top), index(x + left)] - on
-    error = off_change * off_change + on_change * on_change
-    return np.float32(2) * (off * off + on * on) + np.float32(0.3) if math.isnan(error) else error
+    off = padded[0, index(y + top), index(x + left)] - after[0, index(y), index(x)]
+    on = padded[1, index(y + top), index(x + left)] - after[1, index(y), index(x)]
+    return off * off + on * on
 
 
 @inner

@@ -61,13 +61,18 @@ def set_cell(cell: Any, number: Any, columns: int, record: np.uint64, evidence_e
 
 
 @inner
+def locate_pixel(x: Any, y: Any, p: Any, columns: int) -> tuple[Any, Any]:
+    """An event's cell, and its bit in that cell's record. The casts keep a loop in 32-bit lanes."""
+    right, down = np.int32(x), np.int32(y)
+    cell = np.int32(np.int32((down >> 2) + BORDER) * np.int32(columns)) + (right >> 2) + BORDER
+    return cell, (right & 3) + 4 * (down & 3) + 16 * (p != 0)
+
+
+@inner
 def locate_pixels(x: np.ndarray, y: np.ndarray, p: np.ndarray, columns: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each event's cell, and its bit in that cell's record. The casts keep the loop in 32-bit lanes."""
     cells, bits = np.empty(len(x), np.uint32), np.empty(len(x), np.uint32)
     for i in range(len(x)):
-        right, down = np.int32(x[i]), np.int32(y[i])
-        cells[i] = np.int32(np.int32((down >> 2) + BORDER) * np.int32(columns)) + (right >> 2) + BORDER
-        bits[i] = (right & 3) + 4 * (down & 3) + 16 * (p[i] != 0)
+        cells[i], bits[i] = locate_pixel(x[i], y[i], p[i], columns)
     return cells, bits
 
 

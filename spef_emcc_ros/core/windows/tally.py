@@ -6,10 +6,10 @@ import numpy as np
 
 from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.jit.compiling import index, inner, kernel
-from spef_emcc_ros.core.windows.cells import CELL, Grid, locate_pixels, set_cell
+from spef_emcc_ros.core.windows.cells import CELL, Grid, locate_pixel, locate_pixels, set_cell
 from spef_emcc_ros.core.windows.regions import flagged_indices, new_flags
 
-_BLOCK = 2048  # events whose intermediate arrays stay in the fastest cache
+_BLOCK = 1024  # events whose intermediate arrays stay in the fastest cache
 _PLAIN_EVIDENCE = 3.0  # nats, of a pixel that another filter passed
 _MOST_EVIDENCE = 400.0  # of a cell; far above what SPEF gives
 
@@ -68,16 +68,16 @@ def _add(
     records: np.ndarray,
     has_fired: np.ndarray,
 ) -> None:
-    news = np.empty(min(len(x), _BLOCK), np.uint64)
+    cells, news = np.empty(_BLOCK, np.uint32), np.empty(_BLOCK, np.uint64)
     for first in range(0, len(x), _BLOCK):
         stop = first + _BLOCK
-        cells, bits = locate_pixels(x[first:stop], y[first:stop], p[first:stop], columns)
-        times = t[first:stop]
-        for i in range(len(cells)):
-            news[i] = times[i] << 33 | np.int64(bits[i] >> 4) << 32 | 1 << np.int64(bits[i])
-        for i in range(len(cells)):
+        xs, ys, ts, ps = x[first:stop], y[first:stop], t[first:stop], p[first:stop]
+        for i in range(len(xs)):
+            cells[i], bit = locate_pixel(xs[i], ys[i], ps[i], columns)
+            news[i] = ts[i] << 33 | np.int64(ps[i] != 0) << 32 | 1 << bit
+        for i in range(len(xs)):
             records[cells[i]] = records[cells[i]] & np.uint64(0xFFFFFFFF) | news[i]
-        for i in range(len(cells) * (len(has_fired) > 0)):
+        for i in range(len(xs) * (len(has_fired) > 0)):
             has_fired[cells[i]] = 1
 
 
