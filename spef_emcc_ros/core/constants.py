@@ -42,6 +42,8 @@ TABLE = {
     ),
     # A block's signs of moving otherwise than the scene
     "mismatch_weight": Constant(1.4, 0, "another whole step matches better"),
+    "followed_weight": Constant(3, 0, "times that, for no step in the image: few match so by chance"),
+    "followed_gain": Constant(0.05, 1e3, "with such a gain around it, its memory half stays in the image"),
     "surplus_weight": Constant(13, 0, "it has events that the still map does not foretell"),
     "creep_weight": Constant(0.47, 0, "its edges move a little otherwise"),
     "creep_tolerance": Constant(0.027, None, "the unit of that, in squares an exposure"),

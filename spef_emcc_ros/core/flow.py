@@ -30,7 +30,7 @@ class Movers(NamedTuple):
 
     `novelty` says for each quarter of a square, from 0 to 1, how far it is the mover and not the scene beside
     it. `ceiling` is the most events a pixel that the still scene gives around there in this window, and
-    `scene_events` all that it gives.
+    `scene_events` all that it gives. The squares begin at the pixel (`left`, `top`).
     """
 
     score: np.ndarray
@@ -38,12 +38,12 @@ class Movers(NamedTuple):
     block_px: int
     ceiling: np.ndarray
     scene_events: float
+    left: int = 0
+    top: int = 0
 
     def in_share(self, share: float) -> Movers:
         """For a window that is so much of this one."""
-        return Movers(
-            self.score, self.novelty, self.block_px, self.ceiling * share, self.scene_events * share
-        )
+        return self._replace(ceiling=self.ceiling * share, scene_events=self.scene_events * share)
 
 
 LEAST_MOVER_SCORE = 0.1
@@ -60,8 +60,8 @@ def block_before(pixel: float, block_px: int, count: int) -> tuple[int, float]:
 def mover_score(movers: Movers, x: float, y: float) -> np.float32:
     """At a position in pixels."""
     score = movers.score
-    column, right = block_before(x, movers.block_px, score.shape[1])
-    row, down = block_before(y, movers.block_px, score.shape[0])
+    column, right = block_before(x - movers.left, movers.block_px, score.shape[1])
+    row, down = block_before(y - movers.top, movers.block_px, score.shape[0])
     upper = score[row, column] + right * (score[row, column + 1] - score[row, column])
     lower = score[row + 1, column] + right * (score[row + 1, column + 1] - score[row + 1, column])
     value = upper + down * (lower - upper)

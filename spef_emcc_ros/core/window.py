@@ -39,9 +39,10 @@ class Rectangle(NamedTuple):
 
 
 class View(NamedTuple):
-    """What SPEF tells the motion stage. The shares are of the part of the view that `mask` leaves."""
+    """What SPEF tells the motion stage. The shares are of what `mask` leaves of the `extent`."""
 
     mask: PixelMask
+    extent: Rectangle | None  # as in `Window`
     edge_share: float  # in which edges have fired lately
     busy_share: float  # in which it kept cells in the last beat
 

@@ -77,8 +77,8 @@ def state_clip(name, recording, params, moves):
         fits.append(scene_signs(*arguments))
         return fits[-1]
 
-    def develop(stage, start_us, last, mask, develop=ego_motion.EgoMotion._develop):
-        develop(stage, start_us, last, mask)
+    def develop(stage, start_us, last, develop=ego_motion.EgoMotion._develop):
+        develop(stage, start_us, last)
         measured[last.t_end_us] = fits.pop(), *motions.pop()
 
     measured = {}

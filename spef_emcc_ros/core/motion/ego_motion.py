@@ -6,10 +6,10 @@ import numpy as np
 
 from spef_emcc_ros.core.camera import GyroSample, Lens
 from spef_emcc_ros.core.events import check_sensor_size, span_of
-from spef_emcc_ros.core.flow import FLOW_TERMS, flow_at
+from spef_emcc_ros.core.flow import FLOW_TERMS
 from spef_emcc_ros.core.motion.alignment import Fit, flow_field, thinness
 from spef_emcc_ros.core.motion.camera_state import CameraState, patches_of, scene_signs, texture_of
-from spef_emcc_ros.core.motion.exposure import BLOCK, Exposure
+from spef_emcc_ros.core.motion.exposure import Exposure
 from spef_emcc_ros.core.motion.fit_schedule import FitSchedule
 from spef_emcc_ros.core.motion.frames import frame_of
 from spef_emcc_ros.core.motion.gyro_input import GyroInput
@@ -17,8 +17,9 @@ from spef_emcc_ros.core.motion.images import halve
 from spef_emcc_ros.core.motion.mover_map import MoverMap
 from spef_emcc_ros.core.motion.scene_flow import SceneFlow
 from spef_emcc_ros.core.motion.shaking import shake_evidence
-from spef_emcc_ros.core.motion.witness import Witness
-from spef_emcc_ros.core.params import MotionParams
+from spef_emcc_ros.core.motion.viewport import Viewport
+from spef_emcc_ros.core.motion.witness import witness_evidence
+from spef_emcc_ros.core.params import MotionParams, SpefParams
 from spef_emcc_ros.core.window import RawWindow, View
 from spef_emcc_ros.core.windows.beat import BEAT_S
 from spef_emcc_ros.core.windows.pixel_mask import PixelMask
@@ -39,16 +40,11 @@ class EgoMotion:
     def __init__(self, width: int, height: int, params: MotionParams) -> None:
         check_sensor_size(width, height)
         self._size, self._params = (int(width), int(height)), params
-        self._exposure = Exposure(*self._size)
-        grid = self._exposure.grid
-        self._blocks = grid.rows // BLOCK, grid.columns // BLOCK
-        self.gyro = GyroInput(grid)
-        self._to_image = _to_image(grid.columns * grid.side, grid.rows * grid.side, *self._size)
+        self._viewport = Viewport(PixelMask(*self._size, SpefParams()), None)
+        self.gyro = GyroInput(self._viewport)
         self._last_end_us: int | None = None
         self._exposed: int | None = None  # of the open window's events
         self.uncompensated_windows = 0  # in which nothing was looked for, since no fit could be trusted
-        self._mask: PixelMask | None = None
-        self._in_use = np.ones(self._blocks, np.float32)
         self.restart()
 
     def restart(self) -> None:
@@ -57,15 +53,14 @@ class EgoMotion:
         self._forget()
 
     def _forget(self) -> None:
-        self._exposure.clear()
+        self._exposure = Exposure(*self._viewport.size)
         self._span: tuple[int, int] | None = None
         self._is_quiet = self._is_asleep = False
         self._scene, self._schedule = SceneFlow(), FitSchedule()
-        self._witness = None if self._in_use.all() else Witness(*self._size, self._in_use)
         self._forget_movers()
 
     def _forget_movers(self) -> None:
-        self._map = MoverMap(self._in_use, self._exposure.in_view, self._exposure.grid.side)
+        self._map = MoverMap(self._viewport, self._exposure.in_view)
         # Of the last exposure, and its length.
         self._movers, self._flow, self._exposure_us = self._map.no_movers(), np.zeros(FLOW_TERMS), 1
 
@@ -85,8 +80,8 @@ class EgoMotion:
 
     def _expose(self, raw: RawWindow, view: View) -> tuple[int, int]:
         """Count the window's new events. Returns the exposure's span."""
-        if view.mask is not self._mask:
-            self._use_mask(view.mask)
+        if view.mask is not self._viewport.mask or view.extent != self._viewport.extent:
+            self._use(Viewport(view.mask, view.extent))
         if self._exposed is None and raw.t_start_us != self._last_end_us:
             self._forget()
         if self._span is None:
@@ -94,10 +89,8 @@ class EgoMotion:
             window_us = raw.t_end_us - raw.t_start_us
             self._span = raw.t_start_us, raw.t_start_us + max(round(1e6 * BEAT_S / window_us), 1) * window_us
         if not self._is_asleep:
-            events, middle_us = span_of(raw.events, self._exposed or 0), sum(self._span) // 2
-            self._exposure.add(view.mask.apply(events), middle_us)
-            if self._witness:
-                self._witness.exposure.add(events, middle_us)
+            events = span_of(raw.events, self._exposed or 0)
+            self._exposure.add(self._viewport.crop(events), sum(self._span) // 2)
         self._exposed = len(raw.events)
         return self._span
 
@@ -112,16 +105,12 @@ class EgoMotion:
         if self._is_asleep and not was_asleep:
             self._scene = SceneFlow()
 
-    def _use_mask(self, mask: PixelMask) -> None:
-        """Start afresh if it leaves other blocks than the last one."""
-        self._mask, in_use = mask, np.ones(self._blocks, np.float32)
-        if mask.allowed is not None:
-            side = BLOCK * self._exposure.grid.side
-            masked = np.zeros(np.multiply(self._blocks, side), bool)
-            masked[: self._size[1], : self._size[0]] = ~mask.allowed
-            in_use[masked.reshape(len(in_use), side, -1, side).mean((1, 3)) >= 0.5] = 0
-        if not np.array_equal(in_use, self._in_use):
-            self._in_use, self._exposed = in_use, None
+    def _use(self, viewport: Viewport) -> None:
+        """Start afresh if it has other blocks than the last one."""
+        last, self._viewport = self._viewport, viewport
+        if not viewport.is_like(last):
+            self.gyro.use(viewport)
+            self._exposed = None
             self._forget()
 
     def annotate(self, raw: RawWindow, view: View) -> RawWindow:
@@ -131,7 +120,7 @@ class EgoMotion:
         self._schedule.count(len(raw.events))
         if raw.t_end_us >= end_us:
             if not self._is_asleep:
-                self._develop(start_us, raw, view.mask)
+                self._develop(start_us, raw)
             self._span = None
         is_lost = self._is_lost(view)
         if not (is_lost or self._state.moves):
@@ -148,9 +137,9 @@ class EgoMotion:
             return self._map.misfit > _MAX_MISFIT
         return view.edge_share > (_MAX_STILL_SHARE if self._state.has_evidence else _MAX_FIRST_SHARE)
 
-    def _develop(self, start_us: int, last: RawWindow, mask: PixelMask) -> None:
+    def _develop(self, start_us: int, last: RawWindow) -> None:
         """End the exposure with its `last` window."""
-        end_us, is_split = last.t_end_us, start_us < last.t_start_us
+        end_us, is_split, viewport = last.t_end_us, start_us < last.t_start_us, self._viewport
         counts, seconds = self._exposure.take(), (end_us - start_us) / 1e6
         guess, bend = self.gyro.flow(start_us, end_us, self._params)
         images, prior = counts.by_polarity(), self._map.prior
@@ -159,40 +148,28 @@ class EgoMotion:
             prior *= thinness(patches.counts, texture_of(patches.energy), prior)
         pair = self._scene.follow(counts, whole, prior, guess, halve(bend))
         flow = pair.parts * pair.fit.flow
-        signs = scene_signs(pair.fit.agreement, patches, halve(self._in_use))
+        signs = scene_signs(pair.fit.agreement, patches, halve(viewport.in_use))
         evidence = signs.evidence()
-        if self._witness:
-            evidence = max(evidence, self._witness.evidence(pair, halve(bend)))
-        steps = flow_field(flow, *self._blocks) + bend
+        if not viewport.in_use.all():
+            evidence = max(evidence, witness_evidence(pair, patches, halve(viewport.in_use), halve(bend)))
+        steps = flow_field(flow, *viewport.in_use.shape) + bend
         speed = self._speed(steps, pair.fit, seconds)
         lag_us = (end_us - start_us) // 2 if pair.parts == 1 else 0
         is_confirmed = self.gyro.confirms(flow, lag_us, is_sure=evidence > 0 and self._state.moves)
         if guess is not None:
             # A gyroscope has a bias, so it only lowers the bar, unless the events bear it out.
-            told_speed = self._speed(flow_field(guess, *self._blocks), pair.fit, seconds)
+            told_speed = self._speed(flow_field(guess, *viewport.in_use.shape), pair.fit, seconds)
             if told_speed > _GYRO_MIN_SQUARES_PER_S:
                 evidence, speed = evidence + (np.inf if is_confirmed else _GYRO_NATS), np.inf
         did_move = self._state.moves
-        shaking = shake_evidence(signs, 2 * BLOCK * self._exposure.grid.side, last.events, mask)
+        shaking = shake_evidence(signs, last.events, viewport)
         self._state.update(evidence, speed, seconds / BEAT_S, shaking)
         if self._state.moves:
             self._movers = self._map.movers(pair, counts, steps, self._params.excess, is_split, shaking > 0)
-            self._flow, self._exposure_us = self._to_image @ flow, end_us - start_us
+            self._flow, self._exposure_us = viewport.to_image @ flow, end_us - start_us
         elif did_move:
             self._forget_movers()
 
     def _speed(self, steps: np.ndarray, fit: Fit, seconds: float) -> float:
         """In squares a second, where the scene shows."""
         return fit.step_across_edges(halve(steps)) * self._exposure.grid.columns / seconds
-
-
-def _to_image(padded_width: int, padded_height: int, width: int, height: int) -> np.ndarray:
-    """The matrix that restates a flow over the padded grid as one over the image."""
-    points = [(x, y) for x in (-0.5, 0.0, 0.5) for y in (-0.5, 0.0, 0.5)]
-    scale, terms = width / padded_width, np.eye(FLOW_TERMS)
-    right, down = (width - padded_width) / 2 / padded_width, (height - padded_height) / 2 / padded_width
-    in_image = [np.ravel([flow_at(term, x, y) for x, y in points]) for term in terms]
-    in_grid = [
-        np.ravel([flow_at(term, scale * x + right, scale * y + down) for x, y in points]) for term in terms
-    ]
-    return np.linalg.lstsq(np.transpose(in_image), np.transpose(in_grid) / scale, rcond=None)[0]

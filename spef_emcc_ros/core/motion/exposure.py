@@ -45,15 +45,18 @@ class Counts:
         return _sums(self._raw, self._scale, self._shares, layers).reshape(self._shape)
 
 
+def squares_over(width: int, height: int) -> Grid:
+    """Of 2 px at 346x260, and 5 px at 1280x720. They are padded to whole patches of 2x2 blocks."""
+    side = max(2, round(math.sqrt(width * height) / _SQUARES_ACROSS))
+    columns, rows = (2 * BLOCK * max(math.ceil(length / side / 2 / BLOCK), 2) for length in (width, height))
+    return Grid(side, columns, rows, columns * rows)
+
+
 class Exposure:
-    """Counts events by half of the exposure, polarity and square: 2 px at 346x260, 5 px at 1280x720."""
+    """Counts events by half of the exposure, polarity and square."""
 
     def __init__(self, width: int, height: int) -> None:
-        side = max(2, round(math.sqrt(width * height) / _SQUARES_ACROSS))
-        columns, rows = (
-            2 * BLOCK * max(math.ceil(length / side / 2 / BLOCK), 2) for length in (width, height)
-        )
-        self.grid = Grid(side, columns, rows, columns * rows)
+        side, columns, rows, _ = self.grid = squares_over(width, height)
         self.in_view = width / (columns * side), height / (rows * side)  # the rest is padding
         self._raw: np.ndarray | None = None
         self._seen, self._stride = 0, 1  # the events so far, and for how many of them one is counted
@@ -64,9 +67,6 @@ class Exposure:
         sample = -self._seen % self._stride, self._stride
         _count(events.x, events.y, events.t, events.p, middle_us, tuple(self.grid), sample, self._raw)
         self._seen += len(events.t)
-
-    def clear(self) -> None:
-        self._raw, self._seen, self._stride = None, 0, 1
 
     def take(self) -> Counts:
         """After at least one `add`."""

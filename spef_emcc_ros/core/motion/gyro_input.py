@@ -3,30 +3,36 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from spef_emcc_ros.core.camera import GyroSample, Lens
-from spef_emcc_ros.core.motion.exposure import BLOCK
 from spef_emcc_ros.core.motion.gyro_check import GyroCheck
 from spef_emcc_ros.core.motion.gyroscope import Gyroscope, TurnFlow, rotation_matrix
+from spef_emcc_ros.core.motion.viewport import Viewport
 from spef_emcc_ros.core.params import MotionParams
-from spef_emcc_ros.core.windows.cells import Grid
 
 _CONFIRMED_MISFIT = 0.4
 _PATIENCE = 20  # exposures in a row without usable samples, before that is reported
 
 
 class GyroInput:
-    def __init__(self, grid: Grid) -> None:
-        self._grid, self._gyroscope = grid, Gyroscope()
+    def __init__(self, viewport: Viewport) -> None:
+        self._gyroscope = Gyroscope()
         self._check = GyroCheck(self._gyroscope)
         self._lens: Lens | None = None
         self._turn_flow: TurnFlow | None = None
-        self._no_bend = np.zeros((2, grid.rows // BLOCK, grid.columns // BLOCK), np.float32)
         self._told: tuple[int, int, np.ndarray] | None = None
         self._unusable = 0
         self.problem: str | None = None  # why samples that have come are not used
+        self.use(viewport)
+
+    def use(self, viewport: Viewport) -> None:
+        self._viewport, self._no_bend = viewport, np.zeros((2, *viewport.in_use.shape), np.float32)
+        if lens := self._lens:
+            left, top, _, _ = viewport.rectangle
+            self._turn_flow = TurnFlow(replace(lens, cx=lens.cx - left, cy=lens.cy - top), viewport.grid)
 
     @property
     def has_samples(self) -> bool:
@@ -36,7 +42,8 @@ class GyroInput:
         if isinstance(item, GyroSample):
             self._gyroscope.add(item)
         elif item != self._lens:
-            self._lens, self._turn_flow = item, TurnFlow(item, self._grid)
+            self._lens = item
+            self.use(self._viewport)
 
     def flow(self, start_us: int, end_us: int, params: MotionParams) -> tuple[np.ndarray | None, np.ndarray]:
         """The exposure's flow if it is known, and the part of it at the blocks that no fit can express."""

@@ -11,10 +11,11 @@ from spef_emcc_ros.core.motion.frames import coarser
 from spef_emcc_ros.core.motion.images import blur, halve, lengths
 from spef_emcc_ros.core.motion.matching import best_match, tensors
 from spef_emcc_ros.core.motion.mover_odds import Observed, judge_blocks, mean_around
-from spef_emcc_ros.core.motion.mover_signs import GAIN, MEMORY_LAYERS, gains, remember
+from spef_emcc_ros.core.motion.mover_signs import GAIN, MEMORY_LAYERS, followed_signs, gains, remember
 from spef_emcc_ros.core.motion.novelty import novelty_of
 from spef_emcc_ros.core.motion.scene_flow import Pair
 from spef_emcc_ros.core.motion.still_map import StillMap
+from spef_emcc_ros.core.motion.viewport import Viewport
 from spef_emcc_ros.core.motion.warping import warp
 
 _FINE_RADIUS, _COARSE_RADIUS = 2, 5
@@ -26,9 +27,10 @@ _NO_CEILING = 1e9
 
 
 class MoverMap:
-    def __init__(self, in_use: np.ndarray, in_view: tuple[float, float], square_px: int) -> None:
-        """`in_use` is 1 for the blocks that no mask covers, else 0."""
-        self._in_use, self._in_view, self._square_px = in_use, in_view, square_px
+    def __init__(self, viewport: Viewport, in_view: tuple[float, float]) -> None:
+        self._in_use = in_use = viewport.in_use
+        self._clearness = viewport.clearness
+        self._in_view, self._square_px, self._corner = in_view, viewport.grid.side, viewport.rectangle[:2]
         self._memory = np.zeros((MEMORY_LAYERS, *in_use.shape), np.float32)
         self._still_map, self._exposures = StillMap(in_use, in_view), 0
         self._stillness, self._inwardness = np.ones_like(in_use), _inwardness(in_use, in_view)
@@ -41,7 +43,7 @@ class MoverMap:
 
     def no_movers(self) -> Movers:
         blank, novelty = np.zeros_like(self._in_use), np.zeros(np.multiply(self._in_use.shape, 2), np.float32)
-        return Movers(blank, novelty, BLOCK * self._square_px, blank + _NO_CEILING, 1.0)
+        return Movers(blank, novelty, BLOCK * self._square_px, blank + _NO_CEILING, 1.0, *self._corner)
 
     def movers(
         self, pair: Pair, counts: Counts, steps: np.ndarray, excess: float, is_split: bool, shakes: bool
@@ -60,7 +62,12 @@ class MoverMap:
         ceiling, mean = self._still_map.ceiling(steps if is_split else None)
         pixels = halves[0].size * self._square_px**2  # the counts are of 4 each
         return Movers(
-            verdict.scores, novelty, BLOCK * self._square_px, ceiling * (excess / 4), mean * pixels / 4
+            verdict.scores,
+            novelty,
+            BLOCK * self._square_px,
+            ceiling * (excess / 4),
+            mean * pixels / 4,
+            *self._corner,
         )
 
     def _density(self, halves: np.ndarray) -> np.ndarray:
@@ -76,11 +83,17 @@ class MoverMap:
     ) -> np.ndarray:
         """Remember what they show, and return the later one's novelty."""
         moved = warp(pair.before.fine, steps / pair.parts, pair.after.fine, self._in_view)
+        if (clear := self._clearness) is not None:  # nothing is known of what lies or lay behind a mask
+            unknown = 1 - clear * warp(clear, steps / pair.parts, clear, self._in_view)
+            moved += unknown * (pair.after.fine - moved)
         local = blur(tensors(moved, pair.after.fine, BLOCK), 0.3)
         fine = best_match(moved, pair.after.fine, _FINE_RADIUS, BLOCK)
         coarse = best_match(coarser(moved), pair.after.coarse, _COARSE_RADIUS, BLOCK // 2)
-        gain = gains(fine, coarse, speed, pair.parts)
-        self._memory, self._exposures = warp(self._memory, steps, self._memory), self._exposures + 1
+        in_place = best_match(pair.before.coarse, pair.after.coarse, 0, BLOCK // 2)
+        followed_gain, is_followed = followed_signs(coarse[0], in_place[0])
+        gain = np.maximum(gains(fine, coarse, speed, pair.parts), followed_gain)
+        self._memory = warp(self._memory, steps * (1 - is_followed), self._memory)
+        self._exposures += 1
         remember(self._memory, local, gain, density, pair.parts, self._exposures)
         return novelty_of(moved, pair.after.fine)
 

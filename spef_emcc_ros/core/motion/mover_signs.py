@@ -9,7 +9,9 @@ import math
 
 import numpy as np
 
+from spef_emcc_ros.core.constants import constant
 from spef_emcc_ros.core.jit.compiling import inner, kernel
+from spef_emcc_ros.core.motion.images import blur
 
 GAIN, DENSITY, MEMORY_LAYERS = 5, 6, 7
 _MEMORY_GAIN = 0.25  # for an exposure
@@ -38,6 +40,17 @@ def gains(fine: np.ndarray, coarse: np.ndarray, speed: np.ndarray, parts: int) -
                 max((max(fine_gain, coarse_gain) - _CHANCE_GAIN) * beyond_tolerance, 0.0), _MAX_GAIN
             )
     return gain
+
+
+def followed_signs(with_scene: np.ndarray, in_place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """What the camera follows matches better in place than moved with the scene, however fast that is.
+
+    From the two errors: each block's gain, and from 0 to 1 how surely it is followed.
+    """
+    gain = np.maximum(with_scene - in_place, 0) / (in_place + _COARSE_NOISE)
+    around = blur(gain * gain, 0.3, 2)
+    sureness = around / (around + constant("followed_gain") ** 2)
+    return np.minimum(constant("followed_weight") * gain, _MAX_GAIN), sureness
 
 
 @kernel

@@ -11,13 +11,14 @@ import numpy as np
 from spef_emcc_ros.core.constants import constant
 from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.motion.camera_state import MOST_NATS, SceneSigns
-from spef_emcc_ros.core.windows.pixel_mask import PixelMask
+from spef_emcc_ros.core.motion.exposure import BLOCK
+from spef_emcc_ros.core.motion.viewport import Viewport
 
 _INSTANT_US, _MOST_EVENTS, _SAMPLE = 2000, 2000, 500
 _CHANCE_VOTES, _DENSITY_NATS = 5, 40
 
 
-def shake_evidence(signs: SceneSigns, patch_px: int, events: Events, mask: PixelMask) -> float:
+def shake_evidence(signs: SceneSigns, events: Events, viewport: Viewport) -> float:
     """The log odds that the camera vibrates, from an exposure's `signs` and its last window's events.
 
     Edges that only tremble are left to the clutter map, which keeps sparser objects than the movers' path.
@@ -28,7 +29,8 @@ def shake_evidence(signs: SceneSigns, patch_px: int, events: Events, mask: Pixel
     )
     if evidence <= 0 or signs.mixing < constant("least_shake_mixing"):  # nearly always
         return -np.inf
-    agreement = edge_agreement(_busiest_instant(mask.apply(events)), signs.support, patch_px)
+    instant = _busiest_instant(viewport.crop(viewport.mask.apply(events)))
+    agreement = edge_agreement(instant, signs.support, 2 * BLOCK * viewport.grid.side)
     return min(evidence, MOST_NATS * (agreement / constant("least_shake_agreement") - 1))
 
 

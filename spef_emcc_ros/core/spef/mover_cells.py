@@ -47,15 +47,15 @@ def _keep_movers(
     to_cell = CELL_PX**2 * max(pixels / (movers.scene_events + 1), 1.0)  # the camera may have sped up
     row, row_end, block_row, block_columns = -1, 0, -1, np.empty(columns, np.uint32)
     for column in range(columns):
-        block_columns[column] = _block_at(column, movers.block_px, movers.score.shape[1])
+        block_columns[column] = _block_at(column, movers.left, movers.block_px, movers.score.shape[1])
     # For each block of a row: the pixels that make a cell a mover, and those that it needs to be looked at.
     sudden, least = np.empty(movers.score.shape[1]), np.empty(movers.score.shape[1])
     for i in range(len(numbers)):
         if numbers[i] >= row_end:
             row = numbers[i] // columns
             row_end = (row + 1) * columns
-            if block_row != _block_at(row, movers.block_px, len(movers.score)):
-                block_row = _block_at(row, movers.block_px, len(movers.score))
+            if block_row != _block_at(row, movers.top, movers.block_px, len(movers.score)):
+                block_row = _block_at(row, movers.top, movers.block_px, len(movers.score))
                 for k in range(len(sudden)):
                     sudden[k] = to_cell * movers.ceiling[block_row, k] + c.sudden_pixels
                     least[k] = 0 if _is_near_mover(movers.score, block_row, k) else sudden[k]
@@ -80,14 +80,15 @@ def _centre_px(cell: int) -> float:
 
 
 @inner
-def _block_at(cell: int, block_px: int, count: int) -> int:
-    return min(int(max(_centre_px(cell), 0.0) / block_px), count - 1)
+def _block_at(cell: int, first_px: int, block_px: int, count: int) -> int:
+    return min(int(max(_centre_px(cell) - first_px, 0.0) / block_px), count - 1)
 
 
 @inner
 def _novelty_at(movers: Movers, column: int, row: int) -> np.float32:
     (rows, columns), side = movers.novelty.shape, movers.block_px // 2
-    return np.float32(movers.novelty[_block_at(row, side, rows), _block_at(column, side, columns)])
+    place = _block_at(row, movers.top, side, rows), _block_at(column, movers.left, side, columns)
+    return np.float32(movers.novelty[place])
 
 
 @inner

@@ -41,7 +41,7 @@ class WindowFilter:
     def view(self) -> View:
         """What the windows so far have shown of the whole view."""
         self.catch_up()
-        return View(self.mask, self._watch.share, self._watch.busy_share)
+        return View(self.mask, self._extent.rectangle, self._watch.share, self._watch.busy_share)
 
     def forget(self) -> None:
         params, self._extent = self._params, ViewExtent(self._grid)
@@ -122,21 +122,15 @@ class WindowFilter:
 
     def _use_mask(self, params: SpefParams) -> None:
         self.mask = PixelMask(*self._size, params)
-        self._blocks: Blocks = blocks_over(self._grid, self._allowed_pixels())
+        self._blocks: Blocks = blocks_over(self._grid, self.mask.within(None))
         self._gate_blocks, self._extent = self._blocks, ViewExtent(self._grid)
-
-    def _allowed_pixels(self) -> np.ndarray:
-        return np.ones(self._size[::-1], bool) if self.mask.allowed is None else self.mask.allowed
 
     def _fit_gate_to_extent(self) -> None:
         """Where no event can come from, the silence says nothing of the noise."""
-        blocks = self._blocks
-        if extent := self._extent.rectangle:
-            inside = np.zeros(self._size[::-1], bool)
-            inside[extent.top : extent.bottom, extent.left : extent.right] = True
-            blocks = blocks_over(self._grid, inside & self._allowed_pixels())
+        blocks = blocks_over(self._grid, self.mask.within(self._extent.rectangle))
         if blocks.areas.sum() != self._gate_blocks.areas.sum():
             self._gate_blocks, self._has_paused = blocks, True
+            self._watch = ViewWatch(blocks, self._grid.columns)
 
     def _kept_cells(self, raw: RawWindow, gate: BackgroundGate) -> np.ndarray:
         """A moving camera has no background: the movers decide then."""

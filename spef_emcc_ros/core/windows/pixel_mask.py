@@ -8,6 +8,7 @@ from spef_emcc_ros.core.event_kernels import gather
 from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.jit.compiling import kernel
 from spef_emcc_ros.core.params import SpefParams
+from spef_emcc_ros.core.window import Rectangle
 from spef_emcc_ros.core.windows.mask_shapes import shape_images
 from spef_emcc_ros.core.windows.regions import flagged_indices, new_flags
 
@@ -16,6 +17,7 @@ class PixelMask:
     def __init__(self, width: int, height: int, params: SpefParams) -> None:
         roi = _covered(width, height, "spef.roi_shapes", params.roi_shapes, params.roi)
         mask = _covered(width, height, "spef.mask_shapes", params.mask_shapes, params.mask)
+        self.roi = np.ones((height, width), bool) if roi is None else roi
         self._allowed = roi if mask is None else ~mask if roi is None else roi & ~mask
 
     @property
@@ -26,6 +28,13 @@ class PixelMask:
     @property
     def is_open(self) -> bool:
         return self._allowed is None
+
+    def within(self, extent: Rectangle | None) -> np.ndarray:
+        """The boolean image of the pixels that are left in that part of the sensor, or in all of it."""
+        inside = np.full(self.roi.shape, extent is None)
+        if extent:
+            inside[extent.top : extent.bottom, extent.left : extent.right] = True
+        return inside if self._allowed is None else inside & self._allowed
 
     def indices(self, events: Events) -> np.ndarray:
         """Those of the events that lie on these pixels."""

@@ -1,0 +1,69 @@
+"""The part of the sensor that the motion stage works on, as if that were a smaller sensor."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from spef_emcc_ros.core.events import Events, trusted_events
+from spef_emcc_ros.core.flow import FLOW_TERMS, flow_at
+from spef_emcc_ros.core.motion.exposure import squares_over
+from spef_emcc_ros.core.motion.images import blur, halve
+from spef_emcc_ros.core.window import Rectangle
+from spef_emcc_ros.core.windows.pixel_mask import PixelMask
+
+
+class Viewport:
+    """The rectangle around the region of interest, whether that is a parameter or was set in the sensor.
+
+    `in_use` is 1 for each of its blocks that no mask covers, else 0. If there is a mask, `clearness` says the
+    same of the squares, as a stack of one, and falls off around it.
+    """
+
+    def __init__(self, mask: PixelMask, extent: Rectangle | None) -> None:
+        self.mask, self.extent, allowed = mask, extent, mask.within(extent)
+        # An extent that only a mask has left leaves the witness behind it in view.
+        is_cut_off = allowed.sum() < mask.within(None).sum()
+        left, top, right, bottom = self.rectangle = _around(allowed if is_cut_off else mask.roi)
+        self.size, self._is_whole = (
+            (right - left, bottom - top),
+            allowed.shape == (bottom - top, right - left),
+        )
+        self.grid = grid = squares_over(*self.size)
+        padding = (0, grid.rows * grid.side - self.size[1]), (0, grid.columns * grid.side - self.size[0])
+        padded = np.pad(allowed[top:bottom, left:right], padding, "edge")
+        shares = padded.reshape(grid.rows, grid.side, -1, grid.side).mean((1, 3), np.float32)
+        self.in_use = (halve(shares, 2) > 0.5).astype(np.float32)
+        self.clearness = None if padded.all() else blur(shares[None], 1 / 3, 2) ** 4
+        self.to_image = _to_image(left, top, padded.shape, allowed.shape)
+
+    def is_like(self, other: Viewport) -> bool:
+        return self.rectangle == other.rectangle and np.array_equal(self.in_use, other.in_use)
+
+    def crop(self, events: Events) -> Events:
+        """Those in the rectangle, from its corner. Without the masked ones, a mask would show as an edge."""
+        if self._is_whole:
+            return events
+        x, y = events.x - np.uint16(self.rectangle.left), events.y - np.uint16(self.rectangle.top)
+        inside = (x < self.size[0]) & (y < self.size[1])  # those before the corner have wrapped round
+        if inside.all():
+            return trusted_events(x, y, events.t, events.p)
+        return trusted_events(x[inside], y[inside], events.t[inside], events.p[inside])
+
+
+def _around(pixels: np.ndarray) -> Rectangle:
+    """All of the image if none is set."""
+    columns, rows = pixels.max(0), pixels.max(1)
+    right, bottom = (len(line) - int(line[::-1].argmax()) for line in (columns, rows))
+    return Rectangle(int(columns.argmax()), int(rows.argmax()), right, bottom)
+
+
+def _to_image(left: int, top: int, padded: tuple[int, ...], image: tuple[int, ...]) -> np.ndarray:
+    """The matrix that restates a flow over the padded grid as one over the image, given their shapes."""
+    points = [(x, y) for x in (-0.5, 0.0, 0.5) for y in (-0.5, 0.0, 0.5)]
+    scale, terms = image[1] / padded[1], np.eye(FLOW_TERMS)
+    down, right = (np.subtract(image, padded) / 2 - (top, left)) / padded[1]
+    in_image = [np.ravel([flow_at(term, x, y) for x, y in points]) for term in terms]
+    in_grid = [
+        np.ravel([flow_at(term, scale * x + right, scale * y + down) for x, y in points]) for term in terms
+    ]
+    return np.linalg.lstsq(np.transpose(in_image), np.transpose(in_grid) / scale, rcond=None)[0]
