@@ -30,7 +30,7 @@ TABLE = {
     "scene_base": Constant(0.2, None, "with none of these"),
     "state_stickiness": Constant(0.56, 0, "for staying as it is"),
     "state_inertia": Constant(8.2, None, "the most that their sum reaches"),
-    "least_scene_speed": Constant(2.2, None, "across its edges, in squares a second"),
+    "least_scene_speed": Constant(1.8, None, "across its edges, in squares a second"),
     "shake_doubt": Constant(
         4, 100, "for a scene that stays in place, instead of those of density and mixing"
     ),

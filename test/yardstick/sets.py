@@ -15,11 +15,13 @@ from yardstick.protocol import figures, found_in, truth_of
 from yardstick.scenes import DATA, MADE, SOURCE, UNDER_EFFECTS, open_scene, scenes_of, script
 from yardstick.simulated_clips import edges_of_throw, throw
 from yardstick.variations import (
+    CORNER,
     at_random,
     backwards,
     close_up,
     in_noise,
     laid_over,
+    on_a_larger_sensor,
     one_polarity,
     thinned,
     unchanged,
@@ -40,12 +42,20 @@ def half_masked(params, recording):
 
 
 def scene_figures(
-    scene, min_iou, settings, params, *, with_gyroscope=False, masks_half=False, vary=unchanged
+    scene,
+    min_iou,
+    settings,
+    params,
+    *,
+    with_gyroscope=False,
+    masks_half=False,
+    sets_roi=False,
+    vary=unchanged,
 ):
-    (recording, truth), params = (
-        vary(open_scene(scene, with_gyroscope), truth_of(scene)),
-        params.updated(settings),
-    )
+    plain = open_scene(scene, with_gyroscope)
+    (recording, truth), params = vary(plain, truth_of(scene)), params.updated(settings)
+    if sets_roi:
+        params = params.updated({"spef.roi": [*CORNER, plain.width, plain.height]})
     if masks_half:
         params = half_masked(params, recording)
     return figures(found_in(detections(recording, params)), truth, min_iou)
@@ -180,6 +190,10 @@ def all_sets():
         "real_still, close up": jobs(scenes_of("real_still"), 0.5, vary=close_up),
         "real_still, at random": varied_at_random(scenes_of("real_still")),
         "real_moving, backwards": jobs(real_moving, 0.3, vary=backwards),
+        "real_moving, in noise": jobs(real_moving, 0.3, vary=functools.partial(in_noise, hz=2)),
+        "moving, in noise": jobs(scenes_of("moving"), 0.3, vary=functools.partial(in_noise, hz=2)),
+        "real_moving, ROI": jobs(real_moving, 0.3, vary=on_a_larger_sensor, sets_roi=True),
+        "real_moving, ROI in the sensor": jobs(real_moving, 0.3, vary=on_a_larger_sensor),
         "still, thinned": jobs(scenes_of("still"), 0.5, vary=thinned),
         "still, backwards": jobs(scenes_of("still"), 0.5, vary=backwards),
         "moving, backwards": jobs(scenes_of("moving"), 0.3, vary=backwards),

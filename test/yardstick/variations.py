@@ -12,6 +12,7 @@ _SHORT_SCENE, _EXCERPT = 60, 100  # windows
 CONTACT_S, _LOOMING_WINDOWS = 1.5, 37
 _REPEATED_SHARE = 0.7  # so that no two strokes are the same
 _LEAST_SHOWN = 0.2  # of an object that the view cuts; with less, it is not asked for
+CORNER = 401, 250  # of a region of interest, which lies on no grid
 
 
 def unchanged(recording, truth):
@@ -66,6 +67,14 @@ def close_up(recording, truth, share=0.5):
     boxes[shown < _LEAST_SHOWN * whole, 7] = 1
     cut = InMemory(sides.tolist(), Events(x[inside], y[inside], events.t[inside], events.p[inside]))
     return cut, truth._replace(boxes=boxes[shown > 0])
+
+
+def on_a_larger_sensor(recording, truth):
+    """As a region of interest of 1280x720, outside of which nothing fires."""
+    events, boxes = recording.events, truth.boxes.copy()
+    boxes[:, 1:5] += CORNER * 2
+    moved = Events(events.x + CORNER[0], events.y + CORNER[1], events.t, events.p)
+    return InMemory((1280, 720), moved), truth._replace(boxes=boxes)
 
 
 def scaled(recording, truth, factor):

@@ -31,10 +31,10 @@ class Fit(NamedTuple):
     edges: np.ndarray  # each patch's first three `tensors`
 
     def step_across_edges(self, steps: np.ndarray) -> float:
-        """The mean over the patches that agree. A step along an edge, or a hot line, does not show."""
+        """That of most patches that agree. A step along an edge, or a hot line, does not show."""
         (xx, xy, yy), (right, down), weights = self.edges, steps, self.agreement + 1e-9
         across = lengths(xx * right + xy * down, xy * right + yy * down) / (xx + yy + 0.01)
-        return float((across * weights).sum() / weights.sum())
+        return float((np.sqrt(across) * weights).sum() / weights.sum()) ** 2
 
 
 class Alignment:

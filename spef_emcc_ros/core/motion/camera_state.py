@@ -17,6 +17,8 @@ _BORDER_PATCHES, _BORDER_SHARE = 2, 0.2  # a side of the view is at most this de
 _HALF_COUNT, _HALF_ENERGY = 2.2, 0.3  # at which a patch is half dense, and half textured
 _CHANCE_RIGIDITY = 0.05
 _STARTLING_SHARE = 0.6
+_PLAINEST_SHARE, _NOISE_MARGIN = 0.05, 1.4
+_FEW_PATCHES = 25  # so many may all lie on one object, and show half of the noise
 MOST_NATS = 3.0  # of one exposure
 
 
@@ -75,7 +77,7 @@ class SceneSigns(NamedTuple):
 
 def scene_signs(agreement: np.ndarray, patches: Patches, in_use: np.ndarray) -> SceneSigns:
     """The view is the rows and columns of patches in use, as on a smaller sensor."""
-    counts, energy, overlap = patches
+    counts, energy, overlap = _beyond_noise(patches, in_use)
     view = np.ix_(in_use.any(1), in_use.any(0))
     support = np.minimum(agreement / _FULL_AGREEMENT, 1) ** 2 * in_use
     weight = support[view]
@@ -94,6 +96,17 @@ def scene_signs(agreement: np.ndarray, patches: Patches, in_use: np.ndarray) -> 
         density=count / (count + _HALF_COUNT),
         mixing=max(2 * float((overlap[view] * weight).sum() / ((energy[view] * weight).sum() + 1e-9)), 0.0),
     )
+
+
+def _beyond_noise(patches: Patches, in_use: np.ndarray) -> Patches:
+    """Noise fits no flow, as water does not. But it is everywhere, so the plainest patches show its level."""
+    counts, energy, overlap = patches
+    levels = energy[:-1, :-1][in_use[:-1, :-1] > 0]  # the last ones may be padding
+    rank = int(_PLAINEST_SHARE * len(levels))
+    plainest = np.partition(levels, rank)[rank] if len(levels) else 0
+    noise = _NOISE_MARGIN * plainest * len(levels) ** 2 / (len(levels) ** 2 + _FEW_PATCHES**2)
+    shares = np.maximum(1 - noise / (energy + 1e-6), 0)
+    return Patches(counts, shares * energy, shares * overlap)
 
 
 class CameraState:

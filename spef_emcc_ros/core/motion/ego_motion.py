@@ -18,7 +18,7 @@ from spef_emcc_ros.core.motion.mover_map import MoverMap
 from spef_emcc_ros.core.motion.scene_flow import SceneFlow
 from spef_emcc_ros.core.motion.shaking import shake_evidence
 from spef_emcc_ros.core.motion.viewport import Viewport
-from spef_emcc_ros.core.motion.witness import witness_evidence
+from spef_emcc_ros.core.motion.witness import MASKED_VOTE, witness_evidence
 from spef_emcc_ros.core.params import MotionParams, SpefParams
 from spef_emcc_ros.core.window import RawWindow, View
 from spef_emcc_ros.core.windows.beat import BEAT_S
@@ -142,16 +142,17 @@ class EgoMotion:
         end_us, is_split, viewport = last.t_end_us, start_us < last.t_start_us, self._viewport
         counts, seconds = self._exposure.take(), (end_us - start_us) / 1e6
         guess, bend = self.gyro.flow(start_us, end_us, self._params)
-        images, prior = counts.by_polarity(), self._map.prior
+        images, in_use = counts.by_polarity(), halve(viewport.in_use)
+        prior = self._map.prior * np.maximum(in_use, np.float32(MASKED_VOTE * self._state.moves))
         patches = patches_of(images, whole := frame_of(images))
         if self._state.moves:  # before a still camera, what fires thinly is leaves and water
             prior *= thinness(patches.counts, texture_of(patches.energy), prior)
         pair = self._scene.follow(counts, whole, prior, guess, halve(bend))
         flow = pair.parts * pair.fit.flow
-        signs = scene_signs(pair.fit.agreement, patches, halve(viewport.in_use))
+        signs = scene_signs(pair.fit.agreement, patches, in_use)
         evidence = signs.evidence()
-        if not viewport.in_use.all():
-            evidence = max(evidence, witness_evidence(pair, patches, halve(viewport.in_use), halve(bend)))
+        if in_use.min() < 1:
+            evidence = max(evidence, witness_evidence(pair, patches, in_use, halve(bend)))
         steps = flow_field(flow, *viewport.in_use.shape) + bend
         speed = self._speed(steps, pair.fit, seconds)
         lag_us = (end_us - start_us) // 2 if pair.parts == 1 else 0

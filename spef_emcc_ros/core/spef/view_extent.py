@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from spef_emcc_ros.core.window import Rectangle
 from spef_emcc_ros.core.windows.cells import BORDER, CELL_PX, Grid
 
-_WITNESSES = 300  # cells of noise in a row, none of which may lie outside
+_SURE_NATS = 150  # of cells of noise in a row, none of which lies outside; each counts for one at most
 _LEAST_SIDE_PX = 64
 _SLACK_CELLS = 2  # this near the sensor's edge, the view reaches it
 
@@ -34,5 +36,9 @@ class ViewExtent:
             self._is_whole = max(left, top, columns - right, rows - bottom) <= BORDER + _SLACK_CELLS
             return
         self._witnesses += len(numbers) - kept
-        if self._witnesses >= _WITNESSES and CELL_PX * min(right - left, bottom - top) >= _LEAST_SIDE_PX:
+        nats_each = min(math.log(columns * rows / (right - left) / (bottom - top)), 1.0)
+        if (
+            self._witnesses * nats_each >= _SURE_NATS
+            and CELL_PX * min(right - left, bottom - top) >= _LEAST_SIDE_PX
+        ):
             self.rectangle = Rectangle(*(CELL_PX * (edge - BORDER) for edge in self._cells))

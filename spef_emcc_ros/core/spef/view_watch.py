@@ -24,24 +24,24 @@ class ViewWatch:
 
     def __init__(self, blocks: Blocks, columns: int) -> None:
         self._columns, self._windows, self._cells = columns, 0, 0  # the last two are those in the sums
-        self._blocks, self._sums = blocks, np.zeros((BLOCKS_ACROSS**2, 3), np.int64)
+        self.blocks, self._sums = blocks, np.zeros((BLOCKS_ACROSS**2, 3), np.int64)
         self._unseen_s = self._age_s = self.share = 0.0
         self._beat, self._kept, self.busy_share = Beat(), np.zeros(BLOCKS_ACROSS**2, np.int64), 1.0
 
     def look(self, numbers: np.ndarray, records: np.ndarray, kept: np.ndarray, seconds: float) -> None:
         """At a window's cells, as `Tally.take` gives them, and at the `CELL`s that were kept."""
-        _add_kept(kept, self._columns, self._blocks.of_cell, self._kept)
+        _add_kept(kept, self._columns, self.blocks.of_cell, self._kept)
         if self._beat.after(seconds):
-            is_busy = self._kept > _BUSY_CELLS * self._blocks.areas / CELL_PX**2 + 1
+            is_busy = self._kept > _BUSY_CELLS * self.blocks.areas / CELL_PX**2 + 1
             self.busy_share, self._kept[:] = np.count_nonzero(is_busy) / len(is_busy), 0
         self._unseen_s, self._age_s = self._unseen_s + seconds, self._age_s + seconds
         look_s = min(_LOOK_S, self._age_s / 2)  # a camera may move from the start
         # Half of the time is enough, and so are as many cells as the view has.
-        if self._unseen_s > look_s / 2 and self._cells < len(self._blocks.of_cell):
-            _add_pairs(numbers, records, self._blocks.of_cell, self._sums)
+        if self._unseen_s > look_s / 2 and self._cells < len(self.blocks.of_cell):
+            _add_pairs(numbers, records, self.blocks.of_cell, self._sums)
             self._windows, self._cells = self._windows + 1, self._cells + len(numbers)
         if self._unseen_s >= look_s:
-            (excess, alike, pairs), cells = self._sums.T, self._blocks.areas / CELL_PX**2 + 1e-9
+            (excess, alike, pairs), cells = self._sums.T, self.blocks.areas / CELL_PX**2 + 1e-9
             # Along an edge, pixels of one polarity share a cell more often than in an even change of light.
             by_chance = excess**2 / (cells * self._windows)
             has_edges = (alike - by_chance > _EDGE_CONTRAST * pairs) & (alike > _EDGE_PAIRS * cells + 1)

@@ -130,7 +130,7 @@ class WindowFilter:
         blocks = blocks_over(self._grid, self.mask.within(self._extent.rectangle))
         if blocks.areas.sum() != self._gate_blocks.areas.sum():
             self._gate_blocks, self._has_paused = blocks, True
-            self._watch = ViewWatch(blocks, self._grid.columns)
+            self._watch.blocks = blocks
 
     def _kept_cells(self, raw: RawWindow, gate: BackgroundGate) -> np.ndarray:
         """A moving camera has no background: the movers decide then."""

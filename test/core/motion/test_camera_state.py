@@ -4,7 +4,7 @@ from scenarios import InMemory, all_events
 from yardstick.protocol import truth_of
 from yardstick.scenes import SOURCE, open_scene
 from yardstick.sets import entering_balls
-from yardstick.variations import close_up
+from yardstick.variations import close_up, in_noise
 
 from spef_emcc_ros import Events, load_preset
 from spef_emcc_ros.core.constants import constant
@@ -69,6 +69,15 @@ def test_a_real_person_who_fills_the_view_is_seldom_taken_for_the_scene():
     scene = SOURCE / "real_still" / "sit_and_stand"
     near, _ = close_up(open_scene(scene), truth_of(scene))
     assert np.mean([result.window.flow is not None for result in detections(near, load_preset())]) < 0.25
+
+
+@pytest.mark.skipif(not SOURCE.is_dir(), reason="the scenes are not at ../shared/scenes")
+@pytest.mark.parametrize("name", ["thrown_ball", "shapes_rotation"])
+def test_noise_does_not_hide_that_a_real_camera_moves(name):
+    scene = SOURCE / "real_moving" / name
+    dim, _ = in_noise(open_scene(scene), truth_of(scene), hz=5)
+    results = list(detections(dim, load_preset()))[5:]
+    assert np.mean([result.window.flow is not None for result in results]) > 0.5
 
 
 def test_a_masked_part_that_slides_is_not_the_scene():

@@ -63,10 +63,11 @@ def test_whatever_the_camera_does_only_the_object_is_found(camera):
     assert score(scene.labels, detections(scene, MOVING), Protocol(min_iou=0.3)).f1 >= 0.85
 
 
-def test_an_object_that_the_camera_follows_is_found():
+@pytest.mark.parametrize("px_per_s", [150, 450, 700])
+def test_an_object_that_the_camera_follows_is_found(px_per_s):
     followed = Mover([0, 1e6], [(140, 100, 60, 50), (160, 110, 60, 50)])
-    scene = RenderedScene(*SIZE, 999_990, [followed], lambda s: (150 * s - 70, 0, 0, 1))
-    assert score(scene.labels, detections(scene, MOVING), Protocol(min_iou=0.3)).f1 >= 0.65
+    scene = RenderedScene(*SIZE, 999_990, [followed], lambda s: (px_per_s * (s - 0.5), 0, 0, 1))
+    assert score(scene.labels, detections(scene, MOVING), Protocol(min_iou=0.3)).f1 >= 0.75
 
 
 @pytest.mark.parametrize(("window_us", "share"), [(8000, 0.05), (33_333, 0), (60_000, 0)])
