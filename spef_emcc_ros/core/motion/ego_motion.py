@@ -80,8 +80,10 @@ class EgoMotion:
 
     def _expose(self, raw: RawWindow, view: View) -> tuple[int, int]:
         """Count the window's new events. Returns the exposure's span."""
-        if view.mask is not self._viewport.mask or view.extent != self._viewport.extent:
-            self._use(Viewport(view.mask, view.extent))
+        # A new extent is not worth a fresh start while the motion is being found without it.
+        extent = None if self._state.moves and self._viewport.extent is None else view.extent
+        if not self._viewport.serves(view.mask, extent):
+            self._use(Viewport(view.mask, extent))
         if self._exposed is None and raw.t_start_us != self._last_end_us:
             self._forget()
         if self._span is None:

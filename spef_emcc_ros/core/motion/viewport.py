@@ -9,6 +9,7 @@ from spef_emcc_ros.core.flow import FLOW_TERMS, flow_at
 from spef_emcc_ros.core.motion.exposure import squares_over
 from spef_emcc_ros.core.motion.images import blur, halve
 from spef_emcc_ros.core.window import Rectangle
+from spef_emcc_ros.core.windows.cells import Grid
 from spef_emcc_ros.core.windows.pixel_mask import PixelMask
 
 
@@ -22,19 +23,17 @@ class Viewport:
     def __init__(self, mask: PixelMask, extent: Rectangle | None) -> None:
         self.mask, self.extent, allowed = mask, extent, mask.within(extent)
         # An extent that only a mask has left leaves the witness behind it in view.
-        is_cut_off = allowed.sum() < mask.within(None).sum()
+        is_cut_off = np.count_nonzero(allowed) < np.count_nonzero(mask.within(None))
         left, top, right, bottom = self.rectangle = _around(allowed if is_cut_off else mask.roi)
-        self.size, self._is_whole = (
-            (right - left, bottom - top),
-            allowed.shape == (bottom - top, right - left),
-        )
-        self.grid = grid = squares_over(*self.size)
-        padding = (0, grid.rows * grid.side - self.size[1]), (0, grid.columns * grid.side - self.size[0])
-        padded = np.pad(allowed[top:bottom, left:right], padding, "edge")
-        shares = padded.reshape(grid.rows, grid.side, -1, grid.side).mean((1, 3), np.float32)
+        self.size = right - left, bottom - top
+        self.grid, self._is_whole = squares_over(*self.size), self.size == allowed.shape[::-1]
+        shares = _by_square(allowed[top:bottom, left:right], self.grid)
         self.in_use = (halve(shares, 2) > 0.5).astype(np.float32)
-        self.clearness = None if padded.all() else blur(shares[None], 1 / 3, 2) ** 4
-        self.to_image = _to_image(left, top, padded.shape, allowed.shape)
+        self.clearness = None if shares.min() == 1 else blur(shares[None], 1 / 3, 2) ** 4
+        self.to_image = _to_image(left, top, np.multiply(shares.shape, self.grid.side), allowed.shape)
+
+    def serves(self, mask: PixelMask, extent: Rectangle | None) -> bool:
+        return extent == self.extent and (mask is self.mask or (mask.is_open and self.mask.is_open))
 
     def is_like(self, other: Viewport) -> bool:
         return self.rectangle == other.rectangle and np.array_equal(self.in_use, other.in_use)
@@ -57,7 +56,16 @@ def _around(pixels: np.ndarray) -> Rectangle:
     return Rectangle(int(columns.argmax()), int(rows.argmax()), right, bottom)
 
 
-def _to_image(left: int, top: int, padded: tuple[int, ...], image: tuple[int, ...]) -> np.ndarray:
+def _by_square(pixels: np.ndarray, grid: Grid) -> np.ndarray:
+    """The shares that are set. The padding goes on as the last pixels are."""
+    if pixels.all():
+        return np.ones((grid.rows, grid.columns), np.float32)
+    below, beside = np.multiply((grid.rows, grid.columns), grid.side) - pixels.shape
+    padded = np.pad(pixels, ((0, below), (0, beside)), "edge")
+    return padded.reshape(grid.rows, grid.side, -1, grid.side).mean((1, 3), np.float32)
+
+
+def _to_image(left: int, top: int, padded: np.ndarray, image: tuple[int, ...]) -> np.ndarray:
     """The matrix that restates a flow over the padded grid as one over the image, given their shapes."""
     points = [(x, y) for x in (-0.5, 0.0, 0.5) for y in (-0.5, 0.0, 0.5)]
     scale, terms = image[1] / padded[1], np.eye(FLOW_TERMS)
