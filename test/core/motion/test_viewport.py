@@ -5,7 +5,7 @@ import pytest
 from scenarios import InMemory, all_events, swaying_turn
 from turning import Turn, edge_points
 
-from spef_emcc_ros import Events, Lens, load_preset
+from spef_emcc_ros import Detector, Events, Lens, load_preset
 from spef_emcc_ros.core.boxes import as_xywh, iou_matrix
 from spef_emcc_ros.core.flow import flow_at
 from spef_emcc_ros.recordings.processing import detections
@@ -65,3 +65,23 @@ def test_a_mask_is_no_object_in_a_pan(hides_the_scene):
         events = events[(events.x < 150) | (events.x >= 190)]
     results = list(detections(InMemory(SIZE, events), DEFAULT.updated({"spef.mask": [150, 0, 40, 260]})))[5:]
     assert all(result.window.flow and not result.boxes for result in results)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("window_us", [5000, 33_333])
+def test_any_region_and_mask_may_be_set_while_the_camera_moves(window_us):
+    rng, params = np.random.default_rng(0), DEFAULT.updated({"spef.window_us": window_us})
+    mover = Mover([0, 2e6], [(280, 200, 36, 26), (20, 30, 36, 26)])
+    events = all_events(RenderedScene(*SIZE, 1_999_980, [mover], lambda s: (90 * s - 90, 20 * s, 0, 1)))
+    detector, kept = Detector(*SIZE, params), 0
+    for packet in np.array_split(np.arange(len(events)), 20):
+        roi, mask = (
+            [*rng.integers(0, 200, 2).tolist(), *rng.choice([1, 9, 150, 400], 2).tolist()] for _ in "rm"
+        )
+        detector.spef.reconfigure(params.updated({"spef.roi": roi, "spef.mask": mask}).spef)
+        for result in detector.push(events[packet]):
+            x, y = result.window.events.x, result.window.events.y
+            assert ((x >= roi[0]) & (x < roi[0] + roi[2]) & (y >= roi[1]) & (y < roi[1] + roi[3])).all()
+            assert np.isfinite(result.window.flow or 0).all()
+            kept += len(x)
+    assert kept
