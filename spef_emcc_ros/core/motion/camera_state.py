@@ -10,7 +10,7 @@ import numpy as np
 from spef_emcc_ros.core.constants import constant
 from spef_emcc_ros.core.flow import spread_of
 from spef_emcc_ros.core.motion.frames import Frame
-from spef_emcc_ros.core.motion.images import halve
+from spef_emcc_ros.core.motion.images import halve, quantile
 
 _FULL_AGREEMENT = 0.25
 _BORDER_PATCHES, _BORDER_SHARE = 2, 0.2  # a side of the view is at most this deep
@@ -102,8 +102,7 @@ def _beyond_noise(patches: Patches, in_use: np.ndarray) -> Patches:
     """Noise fits no flow, as water does not. But it is everywhere, so the plainest patches show its level."""
     counts, energy, overlap = patches
     levels = energy[:-1, :-1][in_use[:-1, :-1] > 0]  # the last ones may be padding
-    rank = int(_PLAINEST_SHARE * len(levels))
-    plainest = np.partition(levels, rank)[rank] if len(levels) else 0
+    plainest = quantile(levels, _PLAINEST_SHARE)
     noise = _NOISE_MARGIN * plainest * len(levels) ** 2 / (len(levels) ** 2 + _FEW_PATCHES**2)
     shares = np.maximum(1 - noise / (energy + 1e-6), 0)
     return Patches(counts, shares * energy, shares * overlap)

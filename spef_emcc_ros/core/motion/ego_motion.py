@@ -53,14 +53,14 @@ class EgoMotion:
         self._forget()
 
     def _forget(self) -> None:
-        self._exposure = Exposure(*self._viewport.size)
+        self._exposure = Exposure(self._viewport.grid)
         self._span: tuple[int, int] | None = None
         self._is_quiet = self._is_asleep = False
         self._scene, self._schedule = SceneFlow(), FitSchedule()
         self._forget_movers()
 
     def _forget_movers(self) -> None:
-        self._map = MoverMap(self._viewport, self._exposure.in_view)
+        self._map = MoverMap(self._viewport)
         # Of the last exposure, and its length.
         self._movers, self._flow, self._exposure_us = self._map.no_movers(), np.zeros(FLOW_TERMS), 1
 

@@ -55,9 +55,8 @@ def squares_over(width: int, height: int) -> Grid:
 class Exposure:
     """Counts events by half of the exposure, polarity and square."""
 
-    def __init__(self, width: int, height: int) -> None:
-        side, columns, rows, _ = self.grid = squares_over(width, height)
-        self.in_view = width / (columns * side), height / (rows * side)  # the rest is padding
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
         self._raw: np.ndarray | None = None
         self._seen, self._stride = 0, 1  # the events so far, and for how many of them one is counted
 

@@ -79,6 +79,12 @@ def lengths(right: np.ndarray, down: np.ndarray) -> np.ndarray:
     return np.sqrt(right * right + down * down)
 
 
+def quantile(values: np.ndarray, share: float) -> np.float32:
+    """0 of no values. `np.quantile` is slow to call."""
+    rank = int(share * len(values))
+    return np.float32(np.partition(values, rank)[rank] if len(values) else 0)
+
+
 def enlarge(stack: np.ndarray, factor: int) -> np.ndarray:
     """Bilinear."""
     return _heighten(widen(stack, factor), factor)

@@ -8,7 +8,7 @@ from spef_emcc_ros.core.constants import constant
 from spef_emcc_ros.core.flow import Movers
 from spef_emcc_ros.core.motion.exposure import BLOCK, Counts
 from spef_emcc_ros.core.motion.frames import coarser
-from spef_emcc_ros.core.motion.images import blur, halve, lengths
+from spef_emcc_ros.core.motion.images import blur, halve, lengths, quantile
 from spef_emcc_ros.core.motion.matching import best_match, tensors
 from spef_emcc_ros.core.motion.mover_odds import Observed, judge_blocks, mean_around
 from spef_emcc_ros.core.motion.mover_signs import GAIN, MEMORY_LAYERS, followed_signs, gains, remember
@@ -27,10 +27,11 @@ _NO_CEILING = 1e9
 
 
 class MoverMap:
-    def __init__(self, viewport: Viewport, in_view: tuple[float, float]) -> None:
+    def __init__(self, viewport: Viewport) -> None:
         self._in_use = in_use = viewport.in_use
+        self._in_view = in_view = viewport.in_view
         self._clearness = viewport.clearness
-        self._in_view, self._square_px, self._corner = in_view, viewport.grid.side, viewport.rectangle[:2]
+        self._square_px, self._corner = viewport.grid.side, viewport.rectangle[:2]
         self._memory = np.zeros((MEMORY_LAYERS, *in_use.shape), np.float32)
         self._still_map, self._exposures = StillMap(in_use, in_view), 0
         self._stillness, self._inwardness = np.ones_like(in_use), _inwardness(in_use, in_view)
@@ -73,9 +74,7 @@ class MoverMap:
     def _density(self, halves: np.ndarray) -> np.ndarray:
         """Of the events in each block, beyond the noise."""
         density = halve(np.minimum(halves[0] + halves[1], _MOST_COUNT), 2)
-        levels = blur(density, 1 / 3)[self._in_use > 0]
-        rank = int(_NOISE_QUANTILE * len(levels))
-        noise = np.partition(levels, rank)[rank] if len(levels) else 0
+        noise = quantile(blur(density, 1 / 3)[self._in_use > 0], _NOISE_QUANTILE)
         return np.maximum(density - _NOISE_MARGIN * noise, 0)
 
     def _compare_frames(

@@ -30,7 +30,9 @@ class Viewport:
         shares = _by_square(allowed[top:bottom, left:right], self.grid)
         self.in_use = (halve(shares, 2) > 0.5).astype(np.float32)
         self.clearness = None if shares.min() == 1 else blur(shares[None], 1 / 3, 2) ** 4
-        self.to_image = _to_image(left, top, np.multiply(shares.shape, self.grid.side), allowed.shape)
+        padded = np.multiply(shares.shape, self.grid.side)
+        self.in_view = self.size[0] / int(padded[1]), self.size[1] / int(padded[0])  # the rest is padding
+        self.to_image = _to_image(left, top, padded, allowed.shape)
 
     def serves(self, mask: PixelMask, extent: Rectangle | None) -> bool:
         return extent == self.extent and (mask is self.mask or (mask.is_open and self.mask.is_open))

@@ -45,7 +45,6 @@ class WindowFilter:
 
     def forget(self) -> None:
         params, self._extent = self._params, ViewExtent(self._grid)
-        self._gate_blocks = self._blocks
         self._gate: RankGate | BackgroundGate | None = None
         if params.enabled and params.gate == "rank":
             self._gate = RankGate(*self._size, params.region_px or natural_region_px(*self._size), params)
@@ -123,14 +122,13 @@ class WindowFilter:
     def _use_mask(self, params: SpefParams) -> None:
         self.mask = PixelMask(*self._size, params)
         self._blocks: Blocks = blocks_over(self._grid, self.mask.within(None))
-        self._gate_blocks, self._extent = self._blocks, ViewExtent(self._grid)
+        self._extent = ViewExtent(self._grid)
 
     def _fit_gate_to_extent(self) -> None:
         """Where no event can come from, the silence says nothing of the noise."""
         blocks = blocks_over(self._grid, self.mask.within(self._extent.rectangle))
-        if blocks.areas.sum() != self._gate_blocks.areas.sum():
-            self._gate_blocks, self._has_paused = blocks, True
-            self._watch.blocks = blocks
+        if blocks.areas.sum() != self._watch.blocks.areas.sum():
+            self._watch.blocks, self._has_paused = blocks, True
 
     def _kept_cells(self, raw: RawWindow, gate: BackgroundGate) -> np.ndarray:
         """A moving camera has no background: the movers decide then."""
@@ -140,7 +138,7 @@ class WindowFilter:
             kept = mover_cells(numbers, records, raw.movers, self._grid)
         else:
             if self._has_paused:
-                gate.start_counting(self._gate_blocks)
+                gate.start_counting(self._watch.blocks)
             kept = gate.decide(numbers, records, seconds)
         self._unwatched, self._has_paused = (numbers, records, kept, seconds), raw.movers is not None
         return kept

@@ -7,7 +7,7 @@ from turning import Turn, edge_points
 
 from spef_emcc_ros import Detector, Events, GyroSample, Lens, load_preset
 from spef_emcc_ros.core.motion.alignment import flow_field
-from spef_emcc_ros.core.motion.exposure import Exposure
+from spef_emcc_ros.core.motion.exposure import squares_over
 from spef_emcc_ros.core.motion.gyroscope import Gyroscope, TurnFlow
 from spef_emcc_ros.evaluation.matching import Protocol
 from spef_emcc_ros.evaluation.scoring import score
@@ -183,7 +183,7 @@ def test_a_lens_for_another_sensor_is_refused():
 def test_a_turn_through_a_fisheye_moves_the_image_as_the_rays_say():
     lens, grid, turn = (
         Lens(110.0, 110.0, 176.0, 136.0, model="equidistant"),
-        Exposure(*SIZE).grid,
+        squares_over(*SIZE),
         np.array([2, -3, 4]) / 1e3,
     )
     model = TurnFlow(lens, grid)

@@ -6,7 +6,7 @@ from scipy import ndimage
 from streams import blobs_in_noise
 
 from spef_emcc_ros import Events
-from spef_emcc_ros.core.motion.exposure import Exposure
+from spef_emcc_ros.core.motion.exposure import Exposure, squares_over
 
 
 def plain_counts(events, middle_us, grid):
@@ -23,7 +23,7 @@ def plain_counts(events, middle_us, grid):
 
 @pytest.mark.parametrize("size", [(1, 1), (17, 300), (346, 260), (640, 480), (1280, 720)])
 def test_counts(size):
-    events, exposure = blobs_in_noise(0, *size, 30_000, 33_333), Exposure(*size)
+    events, exposure = blobs_in_noise(0, *size, 30_000, 33_333), Exposure(squares_over(*size))
     middle_us = int(events.t[12_000])
     exposure.add(events[:5000], middle_us)
     exposure.add(events[5000:], middle_us)
@@ -35,7 +35,7 @@ def test_counts(size):
 
 
 def test_a_count_does_not_wrap():
-    x, zeros, exposure = np.tile([50, 52], 2**16), np.zeros(2**17, int), Exposure(346, 260)
+    x, zeros, exposure = np.tile([50, 52], 2**16), np.zeros(2**17, int), Exposure(squares_over(346, 260))
     exposure.add(Events(x, zeros + 50, zeros, zeros), 1)
     assert exposure.take().first_half()[0, 25, 25:27].min() > 5
 
@@ -44,7 +44,7 @@ def test_after_a_dense_exposure_a_sample_stands_for_all_events_whatever_the_pack
     x, y, t, p = np.random.default_rng(0).integers(0, (128, 128, 33_333, 2), (90_000, 4)).T
     events, samples = Events(x, y, np.sort(t), p), []
     for cut in (0, 1001):
-        exposure = Exposure(128, 128)
+        exposure = Exposure(squares_over(128, 128))
         exposure.add(events, 16_666)
         whole = exposure.take().by_polarity()
         exposure.add(events[:cut], 16_666)
