@@ -108,7 +108,7 @@ class EgoMotion:
             self._scene = SceneFlow()
 
     def _use(self, viewport: Viewport) -> None:
-        """Start afresh if it has other blocks than the last one."""
+        """Start afresh if it leaves other squares than the last one."""
         last, self._viewport = self._viewport, viewport
         if not viewport.is_like(last):
             self.gyro.use(viewport)

@@ -27,7 +27,7 @@ class Viewport:
         left, top, right, bottom = self.rectangle = _around(allowed if is_cut_off else mask.roi)
         self.size = right - left, bottom - top
         self.grid, self._is_whole = squares_over(*self.size), self.size == allowed.shape[::-1]
-        shares = _by_square(allowed[top:bottom, left:right], self.grid)
+        self._shares = shares = _by_square(allowed[top:bottom, left:right], self.grid)
         self.in_use = (halve(shares, 2) > 0.5).astype(np.float32)
         self.clearness = None if shares.min() == 1 else blur(shares[None], 1 / 3, 2) ** 4
         padded = np.multiply(shares.shape, self.grid.side)
@@ -38,7 +38,7 @@ class Viewport:
         return extent == self.extent and (mask is self.mask or (mask.is_open and self.mask.is_open))
 
     def is_like(self, other: Viewport) -> bool:
-        return self.rectangle == other.rectangle and np.array_equal(self.in_use, other.in_use)
+        return self.rectangle == other.rectangle and np.array_equal(self._shares, other._shares)
 
     def crop(self, events: Events) -> Events:
         """Those in the rectangle, from its corner. Without the masked ones, a mask would show as an edge."""

@@ -8,6 +8,8 @@ from turning import Turn, edge_points
 from spef_emcc_ros import Detector, Events, Lens, load_preset
 from spef_emcc_ros.core.boxes import as_xywh, iou_matrix
 from spef_emcc_ros.core.flow import flow_at
+from spef_emcc_ros.core.motion.viewport import Viewport
+from spef_emcc_ros.core.windows.pixel_mask import PixelMask
 from spef_emcc_ros.recordings.processing import detections
 from spef_emcc_ros.recordings.rendering import RenderedScene
 from spef_emcc_ros.recordings.simulation import Mover
@@ -85,3 +87,13 @@ def test_any_region_and_mask_may_be_set_while_the_camera_moves(window_us):
             assert np.isfinite(result.window.flow or 0).all()
             kept += len(x)
     assert kept
+
+
+def test_a_mask_that_leaves_every_block_in_use_is_still_a_change():
+    plain, masked, again = (
+        Viewport(PixelMask(*SIZE, DEFAULT.updated({"spef.mask": [100, 100, side, side]}).spef), None)
+        for side in (0, 6, 6)
+    )
+    assert masked.in_use.all()
+    assert not masked.is_like(plain)
+    assert masked.is_like(again)
