@@ -128,7 +128,11 @@ def start(graph, modules, ros_arguments=(), namespace="", **parameters):
     if modules == SEPARATE:
 
         def is_direct():
-            topics = graph.node.get_subscriber_names_and_types_by_node("emcc_node", namespace or "/")
+            emcc_node = ("emcc_node", namespace or "/")
+            # A node's messages can arrive before its name does, and asking about an unknown name raises.
+            if emcc_node not in graph.node.get_node_names_and_namespaces():
+                return False
+            topics = graph.node.get_subscriber_names_and_types_by_node(*emcc_node)
             return any(name.endswith("/_direct") for name, _ in topics)
 
         graph.wait_for(is_direct, "emcc_node")
