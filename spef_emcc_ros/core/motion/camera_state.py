@@ -16,6 +16,7 @@ _FULL_AGREEMENT = 0.25
 _BORDER_PATCHES, _BORDER_SHARE = 2, 0.2  # a side of the view is at most this deep
 _HALF_COUNT, _HALF_ENERGY = 2.2, 0.3  # at which a patch is half dense, and half textured
 _CHANCE_RIGIDITY = 0.05
+_CHANCE_SUPPORT = 0.01  # of the patches: noise bears out any fit in so many, and all over the view
 _STARTLING_SHARE = 0.6
 _PLAINEST_SHARE, _NOISE_MARGIN = 0.05, 1.4
 _FEW_PATCHES = 25  # so many may all lie on one object, and show half of the noise
@@ -82,7 +83,7 @@ def scene_signs(agreement: np.ndarray, patches: Patches, in_use: np.ndarray) -> 
     support = np.minimum(agreement / _FULL_AGREEMENT, 1) ** 2 * in_use
     weight = support[view]
     total, texture = float(weight.sum()), texture_of(energy * in_use)[view]
-    if total < 1:
+    if total < 1 + _CHANCE_SUPPORT * weight.size:
         return SceneSigns(support)
     n = min(max(int(_BORDER_SHARE * max(weight.shape)), 1), _BORDER_PATCHES)
     sides = sorted(float(side.max()) for side in (weight[:n], weight[-n:], weight[:, :n], weight[:, -n:]))
@@ -101,7 +102,7 @@ def scene_signs(agreement: np.ndarray, patches: Patches, in_use: np.ndarray) -> 
 def _beyond_noise(patches: Patches, in_use: np.ndarray) -> Patches:
     """Noise fits no flow, as water does not. But it is everywhere, so the plainest patches show its level."""
     counts, energy, overlap = patches
-    levels = energy[:-1, :-1][in_use[:-1, :-1] > 0]  # the last ones may be padding
+    levels = energy[in_use > 0]
     plainest = quantile(levels, _PLAINEST_SHARE)
     noise = _NOISE_MARGIN * plainest * len(levels) ** 2 / (len(levels) ** 2 + _FEW_PATCHES**2)
     shares = np.maximum(1 - noise / (energy + 1e-6), 0)

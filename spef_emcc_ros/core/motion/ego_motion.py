@@ -151,10 +151,10 @@ class EgoMotion:
             prior *= thinness(patches.counts, texture_of(patches.energy), prior)
         pair = self._scene.follow(counts, whole, prior, guess, halve(bend))
         flow = pair.parts * pair.fit.flow
-        signs = scene_signs(pair.fit.agreement, patches, in_use)
+        signs = scene_signs(pair.fit.agreement, patches, in_use * viewport.unpadded)
         evidence = signs.evidence()
         if in_use.min() < 1:
-            evidence = max(evidence, witness_evidence(pair, patches, in_use, halve(bend)))
+            evidence = max(evidence, witness_evidence(pair, patches, in_use, viewport.unpadded, halve(bend)))
         steps = flow_field(flow, *viewport.in_use.shape) + bend
         speed = self._speed(steps, pair.fit, seconds)
         lag_us = (end_us - start_us) // 2 if pair.parts == 1 else 0

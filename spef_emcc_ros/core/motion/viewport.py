@@ -6,7 +6,7 @@ import numpy as np
 
 from spef_emcc_ros.core.events import Events, trusted_events
 from spef_emcc_ros.core.flow import FLOW_TERMS, flow_at
-from spef_emcc_ros.core.motion.exposure import squares_over
+from spef_emcc_ros.core.motion.exposure import BLOCK, squares_over
 from spef_emcc_ros.core.motion.images import blur, halve
 from spef_emcc_ros.core.window import Rectangle
 from spef_emcc_ros.core.windows.cells import Grid
@@ -17,7 +17,8 @@ class Viewport:
     """The rectangle around the region of interest, whether that is a parameter or was set in the sensor.
 
     `in_use` is 1 for each of its blocks that no mask covers, else 0. If there is a mask, `clearness` says the
-    same of the squares, as a stack of one, and falls off around it.
+    same of the squares, as a stack of one, and falls off around it. `unpadded` is 1 for each patch of
+    2x2 blocks that lies wholly in the rectangle: in noise, the padding shows as an edge.
     """
 
     def __init__(self, mask: PixelMask, extent: Rectangle | None) -> None:
@@ -32,6 +33,9 @@ class Viewport:
         self.clearness = None if shares.min() == 1 else blur(shares[None], 1 / 3, 2) ** 4
         padded = np.multiply(shares.shape, self.grid.side)
         self.in_view = self.size[0] / int(padded[1]), self.size[1] / int(padded[0])  # the rest is padding
+        self.unpadded = np.zeros_like(halve(self.in_use))
+        columns, rows = (max(length // (2 * BLOCK * self.grid.side), 1) for length in self.size)
+        self.unpadded[:rows, :columns] = 1
         self.to_image = _to_image(left, top, padded, allowed.shape)
 
     def serves(self, mask: PixelMask, extent: Rectangle | None) -> bool:

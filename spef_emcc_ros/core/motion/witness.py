@@ -15,11 +15,13 @@ MASKED_VOTE = 0.2  # enough to carry the flow out to there
 _LEAST_KEPT = 0.8  # of the agreement in the view in use: else the masked part has led the flow astray
 
 
-def witness_evidence(pair: Pair, patches: Patches, in_use: np.ndarray, bend: np.ndarray) -> float:
+def witness_evidence(
+    pair: Pair, patches: Patches, in_use: np.ndarray, unpadded: np.ndarray, bend: np.ndarray
+) -> float:
     """The log odds that the flow of `pair` is also the scene's in the patches that are not `in_use`."""
     votes = np.maximum(in_use, np.float32(MASKED_VOTE))
     fit = Alignment(pair.before, pair.after, votes, bend / pair.parts).fit(pair.fit.flow)
     kept, own = ((each.agreement * in_use).sum() for each in (fit, pair.fit))
     if kept <= _LEAST_KEPT * own:
         return -np.inf
-    return scene_signs(fit.agreement, patches, np.ones_like(votes)).evidence()
+    return scene_signs(fit.agreement, patches, unpadded).evidence()

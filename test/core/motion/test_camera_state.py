@@ -80,6 +80,25 @@ def test_noise_does_not_hide_that_a_real_camera_moves(name):
     assert np.mean([result.window.flow is not None for result in results]) > 0.5
 
 
+@pytest.mark.parametrize("size", [(128, 128), (346, 260), (330, 250), (542, 371)])
+@pytest.mark.parametrize("hz", [3, 6, 10, 20])
+def test_noise_is_no_moving_scene(size, hz):
+    """All sizes but the first leave the motion stage's squares some padding."""
+    x, y, t, p = np.random.default_rng(0).integers(0, (*size, 500_000, 2), (hz * size[0] * size[1] // 2, 4)).T
+    results = list(detections(InMemory(size, Events(x, y, np.sort(t), p)), load_preset()))
+    assert len(results) >= 15
+    assert not any(result.window.flow for result in results)
+
+
+@pytest.mark.skipif(not SOURCE.is_dir(), reason="the scenes are not at ../shared/scenes")
+@pytest.mark.parametrize("name", ["night_person", "empty_night"])
+@pytest.mark.parametrize("hz", [3, 10])
+def test_a_real_still_camera_stands_in_the_noise_of_dim_light(name, hz):
+    scene = SOURCE / "real_still" / name
+    dim, _ = in_noise(open_scene(scene), truth_of(scene), hz)
+    assert not any(result.window.flow for result in detections(dim, load_preset()))
+
+
 def test_a_masked_part_that_slides_is_not_the_scene():
     sliding = all_events(RenderedScene(346, 260, 999_990, [], swaying))
     ball = Scene(346, 260, 999_990, [Mover([0, 1e6], [(250, 20, 50, 40), (20, 20, 50, 40)])])
@@ -92,9 +111,9 @@ def test_a_masked_part_that_slides_is_not_the_scene():
 
 @pytest.mark.skipif(not SOURCE.is_dir(), reason="the scenes are not at ../shared/scenes")
 def test_a_real_ball_that_enters_the_view_keeps_its_box():
-    found_soon = [boxed_ms for boxed_ms in entering_balls(load_preset()) if min(boxed_ms) < 15]
-    assert len(found_soon) >= 4
-    assert all(np.diff(sorted(set(boxed_ms))[:4]) == pytest.approx(5) for boxed_ms in found_soon)
+    first_boxes_ms = [sorted(set(boxed_ms))[:4] for boxed_ms in entering_balls(load_preset())]
+    assert all(boxed_ms[0] < 15 for boxed_ms in first_boxes_ms)
+    assert sum(np.diff(boxed_ms) == pytest.approx(5) for boxed_ms in first_boxes_ms) >= 4
 
 
 def test_edges_all_over_the_view_wait_for_the_first_fit():

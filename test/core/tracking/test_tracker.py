@@ -35,6 +35,15 @@ def test_travel_counts_against_the_scene_and_velocity_is_in_the_image():
     assert (box.y, box.vx) == (100, pytest.approx(120, rel=0.01))
 
 
+def test_when_the_camera_starts_old_tracks_go_on_and_the_newest_begin_afresh():
+    tracker, found = Tracker(640, 480, load_preset("default")), []
+    for k in range(40):
+        tracker.predict(1 / 30, (1 / 640, 0, 0, 0, 0, 0, 0, 0) if k >= 23 else None)
+        boxes = [Box(100 + 6 * k, y, 50, 30, STRONG) for y in (100, 300)[: 1 + (k >= 20)]]
+        found.append(sorted(box.track_id for box in tracker.update(clusters_of(boxes, 40))))
+    assert (found[22], found[-1]) == ([1, 2], [1, 3])
+
+
 @pytest.mark.parametrize(("resting_windows", "last_id"), [(30, 1), (90, 2)])
 def test_an_object_that_stops_keeps_its_id_for_a_while(resting_windows, last_id):
     driving = [[Box(100 + 6 * k, 100, 50, 30, STRONG)] for k in range(40)]
