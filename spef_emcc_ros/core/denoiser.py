@@ -75,7 +75,7 @@ class Spef:
         self._filter.catch_up()
         self._cutter.report_events()
         if self.ego_motion is not None:
-            self.ego_motion.catch_up(self._cutter.open_window, self._filter.view)
+            self.ego_motion.catch_up(self._cutter.open_window, self._cutter.latest_us, self._filter.view)
 
     def problems(self) -> dict[str, str]:
         """What a user should hear of the camera's motion now, by subject."""

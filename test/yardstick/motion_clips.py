@@ -12,6 +12,7 @@ from spef_emcc_ros import Events, Window
 from spef_emcc_ros.core.motion import ego_motion, mover_map
 from spef_emcc_ros.core.motion.camera_state import CameraState, scene_signs
 from spef_emcc_ros.core.motion.mover_odds import judge_blocks
+from spef_emcc_ros.core.motion.timing import LEAD_US
 from spef_emcc_ros.core.spef import window_filter
 from spef_emcc_ros.core.spef.mover_cells import mover_cells
 from spef_emcc_ros.recordings.processing import filtered_windows
@@ -77,9 +78,9 @@ def state_clip(name, recording, params, moves):
         fits.append(scene_signs(*arguments))
         return fits[-1]
 
-    def develop(stage, start_us, last, develop=ego_motion.EgoMotion._develop):
-        develop(stage, start_us, last)
-        measured[last.t_end_us] = fits.pop(), *motions.pop()
+    def develop(stage, span, events, develop=ego_motion.EgoMotion._develop):
+        develop(stage, span, events)
+        measured[span.end_us] = fits.pop(), *motions.pop()
 
     measured = {}
     with (
@@ -90,4 +91,4 @@ def state_clip(name, recording, params, moves):
         mock.patch.object(CameraState, "update", lambda *own: (motions.append(own[2::2]), update(*own))),
     ):
         ends = [window.t_end_us for window in filtered_windows(recording, params)]
-    return StateClip(name, moves, [measured.get(end_us) for end_us in ends])
+    return StateClip(name, moves, [measured.get(end_us) or measured.get(end_us - LEAD_US) for end_us in ends])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from spef_emcc_ros.core.camera import GyroSample, Lens
-from spef_emcc_ros.core.events import check_sensor_size, span_of
+from spef_emcc_ros.core.events import Events, check_sensor_size, span_of
 from spef_emcc_ros.core.flow import FLOW_TERMS
 from spef_emcc_ros.core.motion.alignment import Fit, flow_field, thinness
 from spef_emcc_ros.core.motion.camera_state import CameraState, patches_of, scene_signs, texture_of
@@ -17,6 +17,7 @@ from spef_emcc_ros.core.motion.images import halve
 from spef_emcc_ros.core.motion.mover_map import MoverMap
 from spef_emcc_ros.core.motion.scene_flow import SceneFlow
 from spef_emcc_ros.core.motion.shaking import shake_evidence
+from spef_emcc_ros.core.motion.timing import Span, count_before, span_from
 from spef_emcc_ros.core.motion.viewport import Viewport
 from spef_emcc_ros.core.motion.witness import MASKED_VOTE, witness_evidence
 from spef_emcc_ros.core.params import MotionParams, SpefParams
@@ -34,7 +35,7 @@ _GYRO_MIN_SQUARES_PER_S, _GYRO_NATS = 1.0, 2.0
 class EgoMotion:
     """It moves no event, so boxes stay in the image's own coordinates.
 
-    It works on exposures: a window, or as many short ones as last about a thirtieth of a second.
+    It works on exposures: about a window, or as many short ones as last about a thirtieth of a second.
     """
 
     def __init__(self, width: int, height: int, params: MotionParams) -> None:
@@ -54,7 +55,7 @@ class EgoMotion:
 
     def _forget(self) -> None:
         self._exposure = Exposure(self._viewport.grid)
-        self._span: tuple[int, int] | None = None
+        self._span: Span | None = None
         self._is_quiet = self._is_asleep = False
         self._scene, self._schedule = SceneFlow(), FitSchedule()
         self._forget_movers()
@@ -72,29 +73,46 @@ class EgoMotion:
             item.check_size(*self._size)
         self.gyro.add(item)
 
-    def catch_up(self, open_window: RawWindow, view: View) -> None:
+    def catch_up(self, open_window: RawWindow, latest_us: int, view: View) -> None:
         """For an idle moment: the work that the next `annotate` would have to start with."""
-        self._scene.catch_up()
+        if self._span is None or self._span.start_us <= open_window.t_start_us:  # else the window ends soon
+            self._scene.catch_up()
         if len(open_window.events):
-            self._expose(open_window, view)
+            self._expose(open_window, latest_us, view)
 
-    def _expose(self, raw: RawWindow, view: View) -> tuple[int, int]:
-        """Count the window's new events. Returns the exposure's span."""
+    def _expose(self, raw: RawWindow, latest_us: int, view: View) -> Span:
+        """Count the window's new events, and develop an exposure that ends in it. Returns the open one."""
         # A new extent is not worth a fresh start while the motion is being found without it.
         extent = None if self._state.moves and self._viewport.extent is None else view.extent
         if not self._viewport.serves(view.mask, extent):
             self._use(Viewport(view.mask, extent))
         if self._exposed is None and raw.t_start_us != self._last_end_us:
             self._forget()
-        if self._span is None:
-            self._wake_or_sleep(view)
-            window_us = raw.t_end_us - raw.t_start_us
-            self._span = raw.t_start_us, raw.t_start_us + max(round(1e6 * BEAT_S / window_us), 1) * window_us
-        if not self._is_asleep:
-            events = span_of(raw.events, self._exposed or 0)
-            self._exposure.add(self._viewport.crop(events), sum(self._span) // 2)
-        self._exposed = len(raw.events)
+        span = self._span or self._begin(raw.t_start_us, raw, view)
+        if span.end_us <= latest_us and span.end_us < raw.t_end_us:
+            if latest_us < raw.t_end_us and self.gyro.lags(span.end_us, self._params):
+                return span
+            stop = count_before(raw, self._exposed or 0, span.end_us)
+            self._count(span, raw.events, stop)
+            self._end(span, span_of(raw.events, 0, stop))
+            span = self._begin(span.end_us, raw, view)
+        self._count(span, raw.events, len(raw.events))
+        return span
+
+    def _begin(self, start_us: int, raw: RawWindow, view: View) -> Span:
+        self._wake_or_sleep(view)
+        self._span = span_from(start_us, raw, self._state.moves)
         return self._span
+
+    def _count(self, span: Span, events: Events, stop: int) -> None:
+        if not self._is_asleep:
+            self._exposure.add(self._viewport.crop(span_of(events, self._exposed or 0, stop)), span.middle_us)
+        self._exposed = stop
+
+    def _end(self, span: Span, last_events: Events) -> None:
+        if not self._is_asleep:
+            self._develop(span, last_events)
+        self._span = None
 
     def _wake_or_sleep(self, view: View) -> None:
         """A camera that moves makes much of the view fire. Until then there is nothing to fit."""
@@ -117,18 +135,16 @@ class EgoMotion:
 
     def annotate(self, raw: RawWindow, view: View) -> RawWindow:
         """The window with its flow and movers, if the camera moves."""
-        (start_us, end_us), window_us = self._expose(raw, view), raw.t_end_us - raw.t_start_us
+        span = self._expose(raw, raw.t_end_us, view)
         self._last_end_us, self._exposed = raw.t_end_us, None
         self._schedule.count(len(raw.events))
-        if raw.t_end_us >= end_us:
-            if not self._is_asleep:
-                self._develop(start_us, raw)
-            self._span = None
+        if raw.t_end_us >= span.end_us:
+            self._end(span, raw.events)
         is_lost = self._is_lost(view)
         if not (is_lost or self._state.moves):
             return raw
         self.uncompensated_windows += is_lost
-        share = window_us / self._exposure_us
+        share = (raw.t_end_us - raw.t_start_us) / self._exposure_us
         movers = self._map.no_movers() if is_lost else self._movers.in_share(share)
         # In single precision, in which it can travel with the window's events.
         flow = (self._flow * share).astype(np.float32)
@@ -139,9 +155,9 @@ class EgoMotion:
             return self._map.misfit > _MAX_MISFIT
         return view.edge_share > (_MAX_STILL_SHARE if self._state.has_evidence else _MAX_FIRST_SHARE)
 
-    def _develop(self, start_us: int, last: RawWindow) -> None:
-        """End the exposure with its `last` window."""
-        end_us, is_split, viewport = last.t_end_us, start_us < last.t_start_us, self._viewport
+    def _develop(self, span: Span, last_events: Events) -> None:
+        """`last_events` are those of the exposure's last window."""
+        (start_us, end_us, is_split), viewport = span, self._viewport
         counts, seconds = self._exposure.take(), (end_us - start_us) / 1e6
         guess, bend = self.gyro.flow(start_us, end_us, self._params)
         images, in_use = counts.by_polarity(), halve(viewport.in_use)
@@ -165,7 +181,7 @@ class EgoMotion:
             if told_speed > _GYRO_MIN_SQUARES_PER_S:
                 evidence, speed = evidence + (np.inf if is_confirmed else _GYRO_NATS), np.inf
         did_move = self._state.moves
-        shaking = shake_evidence(signs, last.events, viewport)
+        shaking = shake_evidence(signs, last_events, viewport)
         self._state.update(evidence, speed, seconds / BEAT_S, shaking)
         if self._state.moves:
             self._movers = self._map.movers(pair, counts, steps, self._params.excess, is_split, shaking > 0)

@@ -45,6 +45,10 @@ class GyroInput:
             self._lens = item
             self.use(self._viewport)
 
+    def lags(self, end_us: int, params: MotionParams) -> bool:
+        """Whether more samples may come for an exposure that ends then."""
+        return self.has_samples and self._gyroscope.latest_us < end_us - params.time_offset_us
+
     def flow(self, start_us: int, end_us: int, params: MotionParams) -> tuple[np.ndarray | None, np.ndarray]:
         """The exposure's flow if it is known, and the part of it at the blocks that no fit can express."""
         self._told, offset_us = None, params.time_offset_us

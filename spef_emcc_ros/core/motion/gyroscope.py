@@ -30,6 +30,10 @@ class Gyroscope:
     def __bool__(self) -> bool:
         return bool(self._times)
 
+    @property
+    def latest_us(self) -> int:
+        return self._times[-1]
+
     def add(self, sample: GyroSample) -> None:
         """A sample that no gyroscope could give counts as missing."""
         rate = sample.x, sample.y, sample.z

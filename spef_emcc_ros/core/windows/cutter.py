@@ -65,6 +65,11 @@ class WindowCutter:
     def open_window(self) -> RawWindow:
         return RawWindow(self._start_us, self._end_us, self.open_events)
 
+    @property
+    def latest_us(self) -> int:
+        """How far the sensor's clock has come."""
+        return self._start_us if self._latest_us is None else self._latest_us
+
     def reconfigure(self, params: SpefParams) -> None:
         self._params = params
         self._ahead_us = min(max(params.window_us, MIN_DOUBTED_STEP_US), _MAX_TRUSTED_STEP_US)

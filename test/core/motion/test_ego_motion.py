@@ -6,9 +6,11 @@ from streams import feed
 from turning import Turn, edge_points
 
 from spef_emcc_ros import Detector, Events, GyroSample, Lens, load_preset
+from spef_emcc_ros.core.motion import mover_map, timing
 from spef_emcc_ros.core.motion.alignment import flow_field
 from spef_emcc_ros.core.motion.exposure import squares_over
 from spef_emcc_ros.core.motion.gyroscope import Gyroscope, TurnFlow
+from spef_emcc_ros.core.motion.novelty import novelty_of
 from spef_emcc_ros.evaluation.matching import Protocol
 from spef_emcc_ros.evaluation.scoring import score
 from spef_emcc_ros.recordings.processing import detections
@@ -88,7 +90,7 @@ def test_short_windows_expect_the_edges_where_a_fast_pan_takes_them(px_per_s):
 
 
 @pytest.mark.parametrize("camera", ["pan", "roll"])
-def test_a_small_object_s_box_leaves_out_the_edges_beside_it(camera):
+def test_a_small_object_s_box_leaves_out_the_edges_beside_it(camera, monkeypatch):
     scenes = [
         RenderedScene(
             *SIZE,
@@ -99,7 +101,13 @@ def test_a_small_object_s_box_leaves_out_the_edges_beside_it(camera):
         )
         for seed in range(3)
     ]
-    assert np.mean([score(scene.labels, detections(scene, MOVING)).f1 for scene in scenes]) >= 0.6
+
+    def mean_f1():
+        return np.mean([score(scene.labels, detections(scene, MOVING)).f1 for scene in scenes])
+
+    with_novelty = mean_f1()
+    monkeypatch.setattr(mover_map, "novelty_of", lambda *frames: np.ones_like(novelty_of(*frames)))
+    assert with_novelty > max(mean_f1() + 0.3, 0.5)
 
 
 def test_a_view_that_cannot_be_matched_gives_a_warning_and_no_box_until_it_settles():
@@ -116,8 +124,9 @@ def test_a_view_that_cannot_be_matched_gives_a_warning_and_no_box_until_it_settl
     assert all(len(result.boxes) == 1 for result in results[50:-1])
 
 
-def test_nothing_is_remembered_across_a_gap(scene):
+def test_nothing_is_remembered_across_a_gap(scene, monkeypatch):
     """A map of the scene from before would make all of it look new."""
+    monkeypatch.setattr(timing, "LEAD_US", 0)  # so that the two first exposures are the same
     late = scene.events[scene.events.t >= 666_660]
     skipping, fresh = Detector(*SIZE, MOVING), Detector(*SIZE, MOVING)
     skipping.push(scene.events[scene.events.t < 333_330])

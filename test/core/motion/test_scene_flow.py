@@ -42,10 +42,10 @@ def test_idle_moments_change_nothing():
     ],
     ids=["pan", "shake"],
 )
-def test_boxes_wait_for_the_search_only_while_the_motion_is_unsteady(camera, least, most, monkeypatch):
+def test_short_windows_wait_for_the_search_only_in_unsteady_motion(camera, least, most, monkeypatch):
     searches, search, waits = [], scene_flow.best_shift, 0
     monkeypatch.setattr(scene_flow, "best_shift", lambda *frames: searches.append(1) or search(*frames))
-    denoiser = Detector(*SIZE, load_preset("moving")).spef
+    denoiser = Detector(*SIZE, load_preset("moving").updated({"spef.window_us": WINDOW_US // 3})).spef
     for packet in packets_of(camera):
         searches.clear()
         denoiser.push(packet)
