@@ -11,6 +11,7 @@ from spef_emcc_ros.core.window import RawWindow, Window
 from spef_emcc_ros.core.windows.cutter import Listener, TimeFaults, WindowCutter
 
 _MANY_WINDOWS, _MAX_SHARED_EVENTS = 4, 500_000
+_BATCH_EVENTS = 40_000  # fewer can wait: the close counts them in a tenth of a millisecond
 _MOVING_VIEW = "the view moves as a whole: if the camera does, set motion.enabled"
 _MOVING_VIEW_SHARE = 0.49
 
@@ -73,9 +74,11 @@ class Spef:
     def catch_up(self) -> None:
         """For an idle moment after a window has closed: the upkeep that the next `push` would start with."""
         self._filter.catch_up()
-        self._cutter.report_events()
-        if self.ego_motion is not None:
-            self.ego_motion.catch_up(self._cutter.open_window, self._cutter.latest_us, self._filter.view)
+        cutter, motion = self._cutter, self.ego_motion
+        if cutter.unreported_count >= _BATCH_EVENTS or (motion and motion.has_work(cutter.latest_us)):
+            cutter.report_events()
+            if motion:
+                motion.catch_up(cutter.open_window, cutter.latest_us, self._filter.view)
 
     def problems(self) -> dict[str, str]:
         """What a user should hear of the camera's motion now, by subject."""

@@ -15,7 +15,7 @@ from spef_emcc_ros.core.motion.frames import Frame, frame_of
 
 _WHOLE_BONUS = 1.05
 _HELD_SHARE, _SURE_QUALITY = 0.9, 0.15  # a weaker fit may be chance
-_STEADY_EXPOSURES = 3  # for each run of the other fits
+_STEADY_EXPOSURES = 8  # for each run of the other fits
 _NO_FLOW = np.zeros(FLOW_TERMS)
 
 
@@ -54,6 +54,10 @@ class SceneFlow:
             self._put_off = None if self._steady % _STEADY_EXPOSURES else best_pair
             return Pair(wholes.before, whole, fit, 1)
         return best_pair()
+
+    @property
+    def is_behind(self) -> bool:
+        return self._put_off is not None
 
     def catch_up(self) -> None:
         """For an idle moment: what the next `follow` would have to start with."""

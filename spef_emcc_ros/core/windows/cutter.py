@@ -70,6 +70,10 @@ class WindowCutter:
         """How far the sensor's clock has come."""
         return self._start_us if self._latest_us is None else self._latest_us
 
+    @property
+    def unreported_count(self) -> int:
+        return self._filled - self._reported
+
     def reconfigure(self, params: SpefParams) -> None:
         self._params = params
         self._ahead_us = min(max(params.window_us, MIN_DOUBTED_STEP_US), _MAX_TRUSTED_STEP_US)
