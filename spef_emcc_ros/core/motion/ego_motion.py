@@ -92,21 +92,20 @@ class EgoMotion:
             self._use(Viewport(view.mask, extent))
         if self._exposed is None and raw.t_start_us != self._last_end_us:
             self._forget()
-        span = self._span or self._begin(raw.t_start_us, raw, view)
+        if self._span is None:
+            self._wake_or_sleep(view)
+            self._span = span_from(raw.t_start_us, raw, self._state.moves)
+        span = self._span
         if span.end_us <= latest_us and span.end_us < raw.t_end_us:
             if latest_us < raw.t_end_us and self.gyro.lags(span.end_us, self._params):
                 return span
             stop = count_before(raw, self._exposed or 0, span.end_us)
             self._count(span, raw.events, stop)
             self._end(span, span_of(raw.events, 0, stop))
-            span = self._begin(span.end_us, raw, view)
+            # It stays awake: while the camera moved, SPEF could not see how busy the view is.
+            span = self._span = span_from(span.end_us, raw, self._state.moves)
         self._count(span, raw.events, len(raw.events))
         return span
-
-    def _begin(self, start_us: int, raw: RawWindow, view: View) -> Span:
-        self._wake_or_sleep(view)
-        self._span = span_from(start_us, raw, self._state.moves)
-        return self._span
 
     def _count(self, span: Span, events: Events, stop: int) -> None:
         if not self._is_asleep:

@@ -8,6 +8,8 @@ from turning import Turn, edge_points
 
 from spef_emcc_ros import Detector, Events, Lens, load_preset
 from spef_emcc_ros.core.motion.ego_motion import EgoMotion
+from spef_emcc_ros.core.window import RawWindow, View
+from spef_emcc_ros.core.windows.pixel_mask import PixelMask
 
 SIZE, WINDOW_US = (346, 260), 33_333
 TURN = Turn(SIZE, Lens(280.0, 270.0, 180.0, 125.0), 15 * WINDOW_US, swaying_turn)
@@ -76,3 +78,14 @@ def test_an_exposure_waits_for_a_gyroscope_whose_samples_come_only_before_the_cl
     prompt, late = (outcomes(with_gyroscope(delay_us)) for delay_us in (0, WINDOW_US))
     assert prompt == late
     assert prompt != outcomes(feed(Detector(*SIZE, load_preset()), EVENTS))[: len(prompt)]
+
+
+def test_the_stage_does_not_fall_asleep_by_what_spef_kept_while_the_camera_moved(developed):
+    stage, mask = EgoMotion(*SIZE, load_preset().motion), PixelMask(*SIZE, load_preset().spef)
+    events, moved = EVENTS[EVENTS.t < 6 * WINDOW_US], []
+    for k in range(14):
+        raw = RawWindow(k * WINDOW_US, (k + 1) * WINDOW_US, events[events.t // WINDOW_US == k])
+        moved.append(stage.annotate(raw, View(mask, None, 0.0, busy_share=float(k == 0))).flow is not None)
+    first_still = moved.index(False, 5)
+    assert all(moved[1:6])
+    assert developed[-1].end_us == (first_still + 2) * WINDOW_US
