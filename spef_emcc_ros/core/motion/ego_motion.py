@@ -75,7 +75,7 @@ class EgoMotion:
 
     def has_work(self, latest_us: int) -> bool:
         """For `catch_up`, beyond counting events."""
-        return self._scene.is_behind or (self._span is not None and self._span.end_us <= latest_us)
+        return self._scene.is_behind or self._span is None or self._span.end_us <= latest_us
 
     def catch_up(self, open_window: RawWindow, latest_us: int, view: View) -> None:
         """For an idle moment: the work that the next `annotate` would have to start with."""
