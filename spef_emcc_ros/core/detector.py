@@ -70,7 +70,7 @@ class BoxFinder:
         return Detections(window, boxes, [] if window.input is None else self._tracker.candidates())
 
     def _track(self, window: Window, batch: Batch) -> list[Box]:
-        seconds = self._seconds_until(batch)
+        seconds, moved = self._seconds_until(batch), self._tracker.camera_moves
         predicted = self._tracker.predict(seconds, batch.flow)
         if window.flow is not None and self._clutter is not None:
             self._emcc.forget()  # the camera has begun to move, and the pool holds the scene's edges
@@ -78,7 +78,7 @@ class BoxFinder:
         if cells is None or window.flow is not None:
             self._clutter = None  # it holds for places in a still image
         else:
-            self._clutter = self._clutter or ClutterMap(grid_over(*self._size), self._tracker.tracks)
+            self._clutter = self._clutter or ClutterMap(grid_over(*self._size), self._tracker.tracks, moved)
             self._clutter.weigh(cells)
         boxes = self._tracker.update(self._emcc.clusters(window, cells, predicted), window.extent)
         if self._clutter is not None:

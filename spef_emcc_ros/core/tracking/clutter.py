@@ -23,6 +23,7 @@ from spef_emcc_ros.core.windows.cells import Grid, cell_at, count_pixels
 _BLOCK_CELLS = 2
 _RIM = 2  # empty blocks around the map; also the distance at which a block's surroundings are sampled
 _MEAN, _SQUARES, _PEAK, _LEVEL, _AROUND, _PROTECTION, _TRUST = range(7)  # the layers; the peak is this beat's
+_SETTLING_S = 0.3  # after the camera has moved: until then, an object's track may not be back to protect it
 _MARGIN_PX = 3.0  # around a protected box
 # In the box of a track with that trust, a diffuse cell keeps this share: it still joins the parts.
 _LINKING_TRUST, _LINKING_SHARE = 0.1, 0.02
@@ -30,13 +31,13 @@ _MOST_EVIDENCE = 20  # nats a pixel: the square of its density must fit single p
 
 
 class ClutterMap:
-    def __init__(self, grid: Grid, tracks: np.ndarray) -> None:
+    def __init__(self, grid: Grid, tracks: np.ndarray, camera_moved: bool) -> None:
         """`tracks` protect their places from the start, when the map learns fastest."""
         shape = [length // _BLOCK_CELLS + 1 + 2 * _RIM for length in (grid.rows, grid.columns)]
         self._layers = np.zeros((7, *shape), np.float32)
         self._recent = new_regions(*shape)
         self._free_area = _free_area(self._layers[_PROTECTION], self._recent.shape)
-        self._beat, self._age_s = Beat(), 0.0
+        self._beat, self._age_s = Beat(), -_SETTLING_S * camera_moved
         self._due: tuple[np.ndarray, float] | None = tracks, 0.0
 
     def weigh(self, cells: np.ndarray) -> None:
@@ -53,7 +54,8 @@ class ClutterMap:
         """The upkeep at the end of a beat, for which no box should wait."""
         if self._due is not None:
             (tracks, seconds), self._due = self._due, None
-            _learn(self._layers, self._recent, tracks, seconds, self._age_s, CONSTANTS)
+            learned_s = seconds * (self._age_s >= 0)
+            _learn(self._layers, self._recent, tracks, learned_s, self._age_s, CONSTANTS)
             self._free_area = _free_area(self._layers[_PROTECTION], self._recent.shape)
             self._age_s += seconds
 

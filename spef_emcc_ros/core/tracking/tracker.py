@@ -24,7 +24,7 @@ from spef_emcc_ros.core.tracking.wakes import is_in_a_wake
 from spef_emcc_ros.core.window import Rectangle
 
 _CLAIMING_S = 0.11  # after a track's first miss
-_STARTING_S = 0.2  # a camera's start takes this long to show, and its first tracks are the scene's edges
+_STARTING_S = 0.14  # a camera's start shows within four beats, and the tracks of those are the scene's edges
 _NO_FLOW = np.zeros(FLOW_TERMS)
 _BOX = record_type(  # the fields of `Box`
     [
@@ -50,7 +50,7 @@ class Tracker:
 
     def forget(self) -> None:
         """End all tracks. Their ids are never used again."""
-        self.tracks, self._camera_moves = np.zeros(0, TRACK), 0.0
+        self.tracks, self.camera_moves = np.zeros(0, TRACK), False
 
     def reconfigure(self, params: Params) -> None:
         self._params, emcc = params.tracker, params.emcc
@@ -64,9 +64,9 @@ class Tracker:
 
     def predict(self, seconds: float, flow: tuple[float, ...] | None = None) -> np.ndarray:
         """Move the tracks on by `seconds`, in which the scene moved by `flow`. Valid until the next call."""
-        if flow is not None and not self._camera_moves:
+        if flow is not None and not self.camera_moves:
             self.tracks = self.tracks[self.tracks["age_s"] >= _STARTING_S]
-        self._seconds, self._camera_moves = seconds, float(flow is not None)
+        self._seconds, self.camera_moves = seconds, flow is not None
         terms = _NO_FLOW if flow is None else np.array(flow)
         predicted = self._predicted.at_least(len(self.tracks))[: len(self.tracks)]
         _predict(self.tracks, seconds, terms, self._size, CONSTANTS, predicted)
@@ -84,7 +84,7 @@ class Tracker:
             self._params.memory_s,
             self._last_id,
         )
-        standards = *self._standards, self._camera_moves
+        standards = *self._standards, float(self.camera_moves)
         count, self._last_id = _update(self.tracks, clusters, assigned, step, standards, CONSTANTS, tracks)
         self.tracks = tracks[:count]
         return self.coast(0.0)
