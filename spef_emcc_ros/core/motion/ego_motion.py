@@ -74,7 +74,7 @@ class EgoMotion:
         self.gyro.add(item)
 
     def has_work(self, latest_us: int) -> bool:
-        """For `catch_up`, beyond counting events."""
+        """Whether `catch_up` has more to do than to count events."""
         return self._scene.is_behind or self._span is None or self._span.end_us <= latest_us
 
     def catch_up(self, open_window: RawWindow, latest_us: int, view: View) -> None:
@@ -98,7 +98,7 @@ class EgoMotion:
         span = self._span
         if span.end_us <= latest_us and span.end_us < raw.t_end_us:
             if latest_us < raw.t_end_us and self.gyro.lags(span.end_us, self._params):
-                return span
+                return span  # the samples have until the close
             stop = count_before(raw, self._exposed or 0, span.end_us)
             self._count(span, raw.events, stop)
             self._end(span, span_of(raw.events, 0, stop))

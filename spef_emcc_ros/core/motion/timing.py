@@ -34,6 +34,6 @@ def span_from(start_us: int, window: RawWindow, camera_moves: bool) -> Span:
 
 
 def count_before(window: RawWindow, first: int, time_us: int) -> int:
-    """Of the window's events, those up to the first that is so late. That is none of the `first` ones."""
+    """The number of the window's events before `time_us` is reached, which is not before event `first`."""
     is_later = window.events.t[first:] >= time_us
     return first + (int(is_later.argmax()) if is_later.any() else len(is_later))
