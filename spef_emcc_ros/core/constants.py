@@ -31,6 +31,9 @@ TABLE = {
     "state_stickiness": Constant(0.56, 0, "for staying as it is"),
     "state_inertia": Constant(8.2, None, "the most that their sum reaches"),
     "least_scene_speed": Constant(1.8, None, "across its edges, in squares a second"),
+    "tremble_swing": Constant(0.18, 9, "with echoes this strong, the scene goes nowhere"),
+    "tremble_speed": Constant(15, None, "unless it is this fast, in squares a second: stripes echo in a pan"),
+    "tremble_density": Constant(0.4, None, "or fires this densely, and so has few echoes to tell apart"),
     "shake_doubt": Constant(
         4, 100, "for a scene that stays in place, instead of those of density and mixing"
     ),
@@ -66,6 +69,9 @@ TABLE = {
     "own_cell_weight": Constant(
         16, 0, "of a cell against those around, so that noise beside an edge gains little"
     ),
+    "least_echo": Constant(0.02, 1, "the view's correlation with an earlier beat, beyond what objects give"),
+    "echo_weight": Constant(5, None, "power of the share around that is no echo: strokes reach new pixels"),
+    "echo_object_pixels": Constant(36, 1e9, "with so many others around, echoes are an object's, by chance"),
     "mover_ratio": Constant(13, None, "the density over the noise that a mover's score of 1 stands for"),
     "novelty_weight": Constant(6, 1e9, "times its novelty, that evidence counts: the rest is the scene's"),
     "most_novelty": Constant(1.5, None, "but at most so many times"),

@@ -27,6 +27,7 @@ class RawWindow(NamedTuple):
     is_ours: bool = False
     flow: tuple[float, ...] | None = None
     movers: Movers | None = None
+    may_tremble: bool = False  # it moves so slowly that it may go nowhere
 
 
 class Rectangle(NamedTuple):
@@ -45,6 +46,7 @@ class View(NamedTuple):
     extent: Rectangle | None  # as in `Window`
     edge_share: float  # in which edges have fired lately
     busy_share: float  # in which it kept cells in the last beat
+    swing: float  # of its echoes
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,6 +37,7 @@ _TERMS = {
 OF_THE_GATE = (
     *("noise_tolerance", "past_weight", "own_cell_weight"),
     *("lasting_s", "lasting_caution", "lasting_tolerance", "lasting_wipe"),
+    *("least_echo", "echo_weight", "echo_object_pixels"),
 )
 PARAMS, CLIPS = load_preset(), {}
 

@@ -101,7 +101,7 @@ class EgoMotion:
                 return span  # the samples have until the close
             stop = count_before(raw, self._exposed or 0, span.end_us)
             self._count(span, raw.events, stop)
-            self._end(span, span_of(raw.events, 0, stop))
+            self._end(span, span_of(raw.events, 0, stop), view)
             # It stays awake: while the camera moved, SPEF could not see how busy the view is.
             span = self._span = span_from(span.end_us, raw, self._state.moves)
         self._count(span, raw.events, len(raw.events))
@@ -112,9 +112,9 @@ class EgoMotion:
             self._exposure.add(self._viewport.crop(span_of(events, self._exposed or 0, stop)), span.middle_us)
         self._exposed = stop
 
-    def _end(self, span: Span, last_events: Events) -> None:
+    def _end(self, span: Span, last_events: Events, view: View) -> None:
         if not self._is_asleep:
-            self._develop(span, last_events)
+            self._develop(span, last_events, view.swing)
         self._span = None
 
     def _wake_or_sleep(self, view: View) -> None:
@@ -142,7 +142,7 @@ class EgoMotion:
         self._last_end_us, self._exposed = raw.t_end_us, None
         self._schedule.count(len(raw.events))
         if raw.t_end_us >= span.end_us:
-            self._end(span, raw.events)
+            self._end(span, raw.events, view)
         is_lost = self._is_lost(view)
         if not (is_lost or self._state.moves):
             return raw
@@ -151,14 +151,14 @@ class EgoMotion:
         movers = self._map.no_movers() if is_lost else self._movers.in_share(share)
         # In single precision, in which it can travel with the window's events.
         flow = (self._flow * share).astype(np.float32)
-        return raw._replace(flow=tuple(flow.tolist()), movers=movers)
+        return raw._replace(flow=tuple(flow.tolist()), movers=movers, may_tremble=self._state.may_tremble)
 
     def _is_lost(self, view: View) -> bool:
         if self._state.moves:
             return self._map.misfit > _MAX_MISFIT
         return view.edge_share > (_MAX_STILL_SHARE if self._state.has_evidence else _MAX_FIRST_SHARE)
 
-    def _develop(self, span: Span, last_events: Events) -> None:
+    def _develop(self, span: Span, last_events: Events, swing: float) -> None:
         """`last_events` are those of the exposure's last window."""
         (start_us, end_us, is_split), viewport = span, self._viewport
         counts, seconds = self._exposure.take(), (end_us - start_us) / 1e6
@@ -175,7 +175,7 @@ class EgoMotion:
         if in_use.min() < 1:
             evidence = max(evidence, witness_evidence(pair, patches, in_use, viewport.unpadded, halve(bend)))
         steps = flow_field(flow, *viewport.in_use.shape) + bend
-        speed = self._speed(steps, pair.fit, seconds)
+        speed = self._state.net_speed(self._speed(steps, pair.fit, seconds), signs.density, swing)
         lag_us = (end_us - start_us) // 2 if pair.parts == 1 else 0
         is_confirmed = self.gyro.confirms(flow, lag_us, is_sure=evidence > 0 and self._state.moves)
         if guess is not None:

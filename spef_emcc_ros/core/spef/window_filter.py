@@ -9,6 +9,7 @@ from spef_emcc_ros.core.events import Events, copy_of
 from spef_emcc_ros.core.flow import are_on_movers
 from spef_emcc_ros.core.params import SpefParams
 from spef_emcc_ros.core.spef.background_gate import BackgroundGate
+from spef_emcc_ros.core.spef.echoes import Echoes
 from spef_emcc_ros.core.spef.kept_events import Deferrals, DeferredEvents, kept_indices
 from spef_emcc_ros.core.spef.mover_cells import mover_cells
 from spef_emcc_ros.core.spef.paper_gate import RankGate
@@ -19,7 +20,7 @@ from spef_emcc_ros.core.windows.blocks import Blocks, blocks_over
 from spef_emcc_ros.core.windows.cells import grid_over
 from spef_emcc_ros.core.windows.pixel_mask import PixelMask
 from spef_emcc_ros.core.windows.regions import natural_region_px
-from spef_emcc_ros.core.windows.tally import Tally
+from spef_emcc_ros.core.windows.tally import Tally, plain_cells
 
 
 class WindowFilter:
@@ -28,7 +29,7 @@ class WindowFilter:
     def __init__(self, width: int, height: int, params: SpefParams) -> None:
         self._size, self._params, self._grid = (width, height), params, grid_over(width, height)
         self._deferrals, self._tally = Deferrals(), Tally(self._grid)
-        self._unwatched: tuple[np.ndarray, np.ndarray, np.ndarray, float] | None = None
+        self._unwatched: tuple[np.ndarray, np.ndarray, np.ndarray, float, bool] | None = None
         self._use_mask(params)
         self.forget()
 
@@ -41,10 +42,12 @@ class WindowFilter:
     def view(self) -> View:
         """What the windows so far have shown of the whole view."""
         self.catch_up()
-        return View(self.mask, self._extent.rectangle, self._watch.share, self._watch.busy_share)
+        return View(
+            self.mask, self._extent.rectangle, self._watch.share, self._watch.busy_share, self._echoes.swing
+        )
 
     def forget(self) -> None:
-        params, self._extent = self._params, ViewExtent(self._grid)
+        params, self._extent, self._echoes = self._params, ViewExtent(self._grid), Echoes(self._grid)
         self._gate: RankGate | BackgroundGate | None = None
         if params.enabled and params.gate == "rank":
             self._gate = RankGate(*self._size, params.region_px or natural_region_px(*self._size), params)
@@ -90,15 +93,18 @@ class WindowFilter:
         if self._unwatched is not None:
             assert isinstance(self._gate, BackgroundGate)
             self._gate.catch_up()
-            (numbers, records, kept, seconds), self._unwatched = self._unwatched, None
-            self._watch.look(numbers, records, kept, seconds)
+            (numbers, records, kept, seconds, may_tremble), self._unwatched = self._unwatched, None
+            if may_tremble:  # without the gate, so that a camera that only trembles can get back to it
+                self._echoes.listen(plain_cells(numbers, records, self._grid), self._watch.blocks, seconds)
+            self._watch.look(numbers, self._echoes.silenced(numbers, records), kept, seconds)
+            self._echoes.end_window(seconds)
             known = self._extent.rectangle
             self._extent.look(numbers, len(kept))
             if self._extent.rectangle != known:
                 self._fit_gate_to_extent()
 
     def close(self, raw: RawWindow, keep_input: bool) -> Window:
-        (start_us, end_us, events, is_ours, flow, _), gate = raw, self._gate
+        (start_us, end_us, events, is_ours, flow, *_), gate = raw, self._gate
         count, cells, indices = len(events.t), None, None
         if not isinstance(gate, BackgroundGate):
             indices = self._chosen_events(raw, gate)
@@ -140,7 +146,10 @@ class WindowFilter:
             if self._has_paused:
                 gate.start_counting(self._watch.blocks)
             kept = gate.decide(numbers, records, seconds)
-        self._unwatched, self._has_paused = (numbers, records, kept, seconds), raw.movers is not None
+            self._echoes.listen(kept, self._watch.blocks, seconds)
+            kept = self._echoes.weakened(kept)
+        self._unwatched = numbers, records, kept, seconds, raw.may_tremble
+        self._has_paused = raw.movers is not None
         return kept
 
     def _chosen_events(self, raw: RawWindow, gate: RankGate | None) -> np.ndarray:

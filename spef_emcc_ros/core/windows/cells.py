@@ -61,6 +61,12 @@ def set_cell(cell: Any, number: Any, columns: int, record: np.uint64, evidence_e
 
 
 @inner
+def number_of(cell: Any, columns: int) -> np.uint64:
+    """That of a `CELL` in the grid."""
+    return np.uint64(cell.row * columns + cell.column)
+
+
+@inner
 def locate_pixel(x: Any, y: Any, p: Any, columns: int) -> tuple[Any, Any]:
     """An event's cell, and its bit in that cell's record. The casts keep a loop in 32-bit lanes."""
     right, down = np.int32(x), np.int32(y)

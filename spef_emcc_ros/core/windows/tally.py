@@ -39,13 +39,19 @@ def cells_of(events: Events, grid: Grid) -> np.ndarray:
     tally = Tally(grid)
     tally.add(events)
     numbers, records = tally.take()
-    cells = np.empty(len(numbers), CELL)
-    _fill_cells(numbers, records, grid.columns, cells)
+    cells = plain_cells(numbers, records, grid)
     if events.evidence is None:
         return cells
     owners = locate(events, grid)
     cells["evidence"] = np.bincount(owners, events.evidence, grid.size)[numbers].clip(0, _MOST_EVIDENCE)
     return cells[cells["evidence"] > 0]
+
+
+def plain_cells(numbers: np.ndarray, records: np.ndarray, grid: Grid) -> np.ndarray:
+    """All that `Tally.take` gave, as `CELL`s."""
+    cells = np.empty(len(numbers), CELL)
+    _fill_cells(numbers, records, grid.columns, cells)
+    return cells
 
 
 def locate(events: Events, grid: Grid) -> np.ndarray:
