@@ -114,6 +114,7 @@ TABLE = {
     "first_shape_noise": Constant(0.25, 0, "likewise, and lasting: a new box that fills in has not moved"),
     "grow": Constant(0.35, 1, "gain of an edge that moves outwards"),
     "shrink": Constant(0.028, 1, "and inwards: parts that pause stay in the box"),
+    "shrink_back": Constant(1, 0, "added to that, for the share of a side beyond its usual length"),
     "trust_in_fill": Constant(1.8, 0, "added to both, for the square of the box's fill"),
     "tentative_s": Constant(0.038, None, "an unconfirmed track outlasts a miss this long"),
     # Confirmation

@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 from spef_emcc_ros.core.clusters import area_of, fill_of, length_of, shared_sides, solidity_of
 from spef_emcc_ros.core.jit.compiling import inner
 from spef_emcc_ros.core.tracking.doubts import FEW_PIXELS, FLICKERS, IN_CLUTTER, NOT_AN_OBJECT
-from spef_emcc_ros.core.tracking.track import PROTECTING_S, gain_in
-from spef_emcc_ros.core.windows.beat import BEAT_S
+from spef_emcc_ros.core.tracking.track import PROTECTING_S
+from spef_emcc_ros.core.windows.beat import BEAT_S, gain_in
 
 _SIGNS_GAIN = 0.2  # for a beat
 _MAX_TRAVEL, _SURE_TRAVEL = 10.0, 3.0  # in units; a lamp counts once it has come this far

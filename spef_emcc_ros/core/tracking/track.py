@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from spef_emcc_ros.core.clusters import EDGES, agreed, fill_of, length_of
+from spef_emcc_ros.core.clusters import EDGES, agreed, length_of
 from spef_emcc_ros.core.flow import flow_at
 from spef_emcc_ros.core.jit.compiling import inner
 from spef_emcc_ros.core.jit.records import floats, record_type
 from spef_emcc_ros.core.tracking import kalman
-from spef_emcc_ros.core.tracking.doubts import FEW_PIXELS
+from spef_emcc_ros.core.tracking.extent import follow_edges
 from spef_emcc_ros.core.tracking.looming import begin_looming, follow_looming
 from spef_emcc_ros.core.tracking.smear import follow_front, remove_smear
 from spef_emcc_ros.core.windows.beat import BEAT_S
@@ -29,6 +29,7 @@ TRACK = record_type(
         *floats("scene_vx", "scene_vy"),  # the scene's own, in the image
         *floats("mean_vx", "mean_vy"),  # over a stride
         *floats("travel_x", "travel_y"),  # a fading sum
+        *floats("usual_w", "usual_h"),  # its sides, as a running mean
         *floats("longest", "age_s", "missed_s", "alone_s", "silent_s", "published_s"),
         # For `confirmation`:
         *floats("evidence", "pixels", "contrast", "one_sided", "flicker", "consistency", "haste"),
@@ -74,6 +75,7 @@ def begin(track: Any, cluster: Any, c: Any) -> None:
     """Start a blank track at a cluster."""
     _place(track, cluster, 0.0, 0.0)
     _place(track.first, cluster, 0.0, 0.0)
+    track.usual_w, track.usual_h = cluster.right - cluster.left, cluster.bottom - cluster.top
     length = length_of(cluster)
     deviation, speed = (
         math.hypot(_EDGE_NOISE_PX, 0.1 * length),
@@ -90,7 +92,7 @@ def correct(
     track: Any, cluster: Any, cuts: tuple[bool, ...], seconds: float, size: tuple[int, int], c: Any
 ) -> None:
     """Bring the track to a cluster of a window `seconds` long, whose `cut_edges` are `cuts`."""
-    x, y, missed_s, (width, height) = track.x, track.y, track.missed_s, size
+    x, y, missed_s = track.x, track.y, track.missed_s
     follow_front(track, cluster, c)
     remove_smear(track, cluster, cuts, seconds, c)
     dx = agreed(cluster.left - track.seen.left, cluster.right - track.seen.right)
@@ -110,21 +112,14 @@ def correct(
     kalman.observe(x, (cluster.left + cluster.right) / 2, noise * x_noise)
     kalman.observe(y, (cluster.top + cluster.bottom) / 2, noise * y_noise)
     follow_looming(track, cluster, cuts, seconds, c)
-    newness = 1 / (track.hits + 1)
-    shrink, grow = _edge_gains(track, cluster, newness, c)
     w, h = track.right - track.left, track.bottom - track.top
-    track.left, track.right = _follow(
-        track.left, track.right, cluster.left, cluster.right, shrink, grow, width
-    )
-    track.top, track.bottom = _follow(
-        track.top, track.bottom, cluster.top, cluster.bottom, shrink, grow, height
-    )
+    follow_edges(track, cluster, size, c)
     filling = (
         c.first_shape_noise**2 * max(BEAT_S / missed_s - 1, 0.0) * math.exp(-track.age_s / c.longest_life_s)
     )
     x.variance += filling * (track.right - track.left - w) ** 2
     y.variance += filling * (track.bottom - track.top - h) ** 2
-    averaging = max(1 - math.exp(-missed_s / _STRIDE_S), newness)
+    averaging = max(1 - math.exp(-missed_s / _STRIDE_S), 1 / (track.hits + 1))
     track.mean_vx += averaging * (x.rate - track.mean_vx)
     track.mean_vy += averaging * (y.rate - track.mean_vy)
     track.alone_s += missed_s * (1 - cluster.has_neighbour)
@@ -143,12 +138,6 @@ def pixel_lifetime(track: Any, cluster: Any, seconds: float, c: Any) -> float:
     speed = math.hypot(track.x.rate + track.scene_vx, track.y.rate + track.scene_vy) + 1e-3
     moved_s = min(c.life_px / speed, c.longest_life_s, track.age_s / 2)
     return max(min(filled_s, BEAT_S), moved_s * (filled_s > BEAT_S))
-
-
-@inner
-def gain_in(seconds: float, each_beat: float) -> float:
-    """The gain of a running mean for a step of `seconds`."""
-    return 1 - (1 - min(each_beat, 1.0)) ** (seconds / BEAT_S)
 
 
 @inner
@@ -171,28 +160,3 @@ def _edge_variance(known_side: float, seen_side: float, c: Any) -> float:
         + (_EDGE_NOISE_SHARE * known_side) ** 2
         + (c.shape_noise * (seen_side - known_side)) ** 2
     )
-
-
-@inner
-def _edge_gains(track: Any, cluster: Any, newness: float, c: Any) -> tuple[float, float]:
-    """Inwards and outwards. A box that is well filled shows its whole object, and is followed at once.
-
-    But with one polarity, a single edge fills its box too. And an object that rests shows only scraps.
-    """
-    trust = c.trust_in_fill * fill_of(cluster) ** 2
-    shrink = max(gain_in(track.missed_s, c.shrink + trust * (1 - cluster.half_seen)), newness)
-    # A young box grows sooner still: its first sight is often of a part.
-    grow = max(gain_in(track.missed_s, c.grow + trust), min(2 * newness, 1.0))
-    return 0.0 if track.id and track.doubt == FEW_PIXELS else shrink, grow
-
-
-@inner
-def _follow(
-    low: float, high: float, seen_low: float, seen_high: float, shrink: float, grow: float, limit: int
-) -> tuple[float, float]:
-    """The new edges along one axis. They shrink slowly, so that parts which pause stay in the box."""
-    shift = agreed(seen_low - low, seen_high - high)
-    low, high = low + shift, high + shift
-    low += (shrink if seen_low > low else grow) * (seen_low - low)
-    high += (shrink if seen_high < high else grow) * (seen_high - high)
-    return min(max(low, 0.0), limit - 1.0), max(min(high, float(limit)), 1.0)
