@@ -22,14 +22,17 @@ from yardstick.variations import (
     in_noise,
     laid_over,
     on_a_larger_sensor,
+    on_a_swaying_mount,
     one_polarity,
     thinned,
+    to_and_fro,
     unchanged,
     vibrating,
 )
 
 _SHORT = {"spef.window_us": 5000}
 _VARIATIONS = 5  # of each scene
+_LASTING_BOXES = 50  # enough to take an excerpt from
 # Real objects, with the scale that makes them about 15 px, and real moving views to lay them over.
 _SMALL_OBJECTS = {"toy_plane": 0.17, "road_cars": 0.6}
 _BACKDROPS = "pan_tilt_1", "pan_tilt_3", "rolling_camera", "shapes_rotation"
@@ -168,6 +171,7 @@ def all_sets():
     real_moving = scenes_of("real_moving")
     with_gyroscope = [scene for scene in real_moving if (scene / "gyro.csv").exists()]
     empty = [scene for scene in real_moving if not len(truth_of(scene).wanted)]
+    lasting = [scene for scene in scenes_of("real_still") if len(truth_of(scene).wanted) >= _LASTING_BOXES]
     sets = {
         "real_still": jobs(scenes_of("real_still"), 0.5),
         "real_moving": jobs(real_moving, 0.3),
@@ -188,6 +192,8 @@ def all_sets():
         "real_still, backwards": jobs(scenes_of("real_still"), 0.5, vary=backwards),
         "real_still, ON only": jobs(scenes_of("real_still"), 0.5, vary=one_polarity),
         "real_still, close up": jobs(scenes_of("real_still"), 0.5, vary=close_up),
+        "real_still, swaying": jobs(scenes_of("real_still"), 0.5, vary=on_a_swaying_mount),
+        "real_still, to and fro": jobs(lasting, 0.5, vary=to_and_fro),
         "real_still, at random": varied_at_random(scenes_of("real_still")),
         "real_moving, backwards": jobs(real_moving, 0.3, vary=backwards),
         "real_moving, in noise": jobs(real_moving, 0.3, vary=functools.partial(in_noise, hz=2)),

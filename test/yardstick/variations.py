@@ -7,6 +7,7 @@ from scenarios import InMemory
 
 from spef_emcc_ros import Events
 from yardstick.protocol import FIRST_WINDOW, WINDOW_US, Truth
+from yardstick.scenes import script
 
 _SHORT_SCENE, _EXCERPT = 60, 100  # windows
 CONTACT_S, _LOOMING_WINDOWS = 1.5, 37
@@ -106,6 +107,43 @@ def vibrating(recording, truth, stroke_us, window=10, half_period_us=11_000):
         for t, p in ((events.t, events.p), (2 * half_period_us - 1 - events.t, 1 - events.p)):
             parts.append(Events(events.x, events.y, start + t, p)[rng.random(len(t)) < _REPEATED_SHARE])
     return _with(recording, Events.concatenate(parts)), Truth(truth.boxes[:0], 29)
+
+
+def on_a_swaying_mount(recording, truth, hz=4.3):
+    """By a pixel and without a pause, before simulated scenery."""
+
+    def path(t_us):
+        turn = 2 * np.pi * hz * t_us / 1e6
+        return np.array([np.sin(turn), 0.5 * np.sin(1.13 * turn + 1)])
+
+    events = {name: getattr(recording.events, name).astype(int) for name in "xytp"}
+    events |= {"width": recording.width, "height": recording.height}
+    boxes = [
+        {"t_start_us": k * WINDOW_US, "t_end_us": (k + 1) * WINDOW_US, "x": x, "y": y, "w": r - x, "h": b - y}
+        for k, x, y, r, b, *_ in truth.boxes
+    ]
+    rng, span = np.random.default_rng(0), (0, events["t"][-1], WINDOW_US // 3)
+    events = script("effects")["shaken"](events, boxes, rng, path, *span)[0]
+    return _with(recording, Events(*(events[name] for name in "xytp"))), truth
+
+
+def to_and_fro(recording, truth, windows=12, strokes=12):
+    """An excerpt, back and forth: its objects repeat themselves to the pixel. The rest becomes noise."""
+    recording, truth = excerpt(recording, truth, 0.3, FIRST_WINDOW + windows - 1)
+    events, rng = recording.events[recording.events.t >= FIRST_WINDOW * WINDOW_US], np.random.default_rng(0)
+    places, stroke_us = np.column_stack([events.x, events.y]), windows * WINDOW_US
+    is_object = ((places >= truth.boxes[:, 1:3].min(0)) & (places < truth.boxes[:, 3:5].max(0))).all(1)
+    t, own, parts, boxes = events.t - FIRST_WINDOW * WINDOW_US, truth.boxes[:, 0] - FIRST_WINDOW, [], []
+    for stroke in range(strokes):
+        noise = rng.integers(0, (recording.width, recording.height), places.shape)
+        x, y = np.where(is_object[:, None], places, noise).T
+        times, p = (stroke_us - 1 - t, 1 - events.p) if stroke % 2 else (t, events.p)
+        parts.append(Events(x, y, stroke * stroke_us + times, p)[rng.random(len(t)) < _REPEATED_SHARE])
+        numbers = stroke * windows + (windows - 1 - own if stroke % 2 else own)
+        boxes.append(np.column_stack([numbers, truth.boxes[:, 1:]])[np.argsort(numbers, kind="stable")])
+    boxes = np.concatenate(boxes)
+    scored = Truth(boxes[boxes[:, 0] >= FIRST_WINDOW], strokes * windows - 1)
+    return _with(recording, Events.concatenate(parts)), scored
 
 
 def laid_over(recording, truth, backdrop, backdrop_truth, factor):

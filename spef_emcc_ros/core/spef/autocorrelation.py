@@ -70,6 +70,12 @@ def correlations_of(sums: np.ndarray) -> np.ndarray:
     return total
 
 
+def correlation_at_sides(sums: np.ndarray, lag: int) -> float:
+    """That which three of the view's four sides reach: the fourth may be the sky."""
+    blocks = (sums[:, lag] / (sums[:, 0] + _CHANCE_PIXELS)).reshape(BLOCKS_ACROSS, -1)
+    return float(np.sort(np.mean([blocks[0], blocks[-1], blocks[:, 0], blocks[:, -1]], 1))[1])
+
+
 @inner
 def _keep_largest(values: np.ndarray, largest: np.ndarray) -> None:
     """Leaves in `values` what is not among the `largest` of its lag, or has ceased to be; 0 if negative."""

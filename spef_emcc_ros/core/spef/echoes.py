@@ -1,7 +1,7 @@
 """Echoes: a camera that trembles passes through the same poses again, and the same pixels fire again.
 
 So the view is correlated with itself at certain lags: positively where it passed the same way, and
-negatively where it passed the other. Objects and water only fire back, and so give no positive peak.
+negatively where it passed the other. Most objects, and water, give no positive peak.
 """
 
 from __future__ import annotations
@@ -12,7 +12,13 @@ import numpy as np
 
 from spef_emcc_ros.core.constants import CONSTANTS, constant
 from spef_emcc_ros.core.jit.compiling import index, kernel
-from spef_emcc_ros.core.spef.autocorrelation import add_cells, agreement, correlations_of, new_sums
+from spef_emcc_ros.core.spef.autocorrelation import (
+    add_cells,
+    agreement,
+    correlation_at_sides,
+    correlations_of,
+    new_sums,
+)
 from spef_emcc_ros.core.spef.pixel_history import LAGS, History, new_history, next_past, past_lags
 from spef_emcc_ros.core.windows.beat import Beat
 from spef_emcc_ros.core.windows.blocks import Blocks
@@ -22,6 +28,7 @@ _SAMPLED_CELLS_PER_S = 60_000
 _FADING, _SWING_FADING = 0.5, 0.8  # in a beat
 _LEAST_PIXELS = 0.001  # a smaller sum is dropped: subnormal numbers are slow
 _LEAST_LAG = 2  # a slow edge, or a noisy pixel, fires again in the next beat
+_SIDE_SHARE = 0.4  # of the peak: a scene runs off the view, and a pendulum does not
 _HEARD_BEATS = 8  # they outlast the turn of a stroke, at which nothing fires
 _CHANCE_CORRELATION, _LEAST_FORECAST = 0.01, 0.25  # the latter is of the correlations' norm
 _ALL, _ECHOED = range(2)
@@ -45,7 +52,9 @@ class Echoes:
         stride = math.ceil(len(cells) / seconds / _SAMPLED_CELLS_PER_S)
         add_cells(cells, (self._columns, blocks.of_cell), self._now, stride, self._history, self._sums)
         correlations = correlations_of(self._sums)
-        if (peak := float(correlations[_LEAST_LAG:].max())) > self._least_peak:
+        lag = _LEAST_LAG + int(correlations[_LEAST_LAG:].argmax())
+        peak = float(correlations[lag])
+        if peak > self._least_peak and correlation_at_sides(self._sums, lag) > _SIDE_SHARE * peak:
             self._last_heard = self._now
             self.swing = max(self.swing, peak - float(correlations[_LEAST_LAG:].min()))
         if self._were_heard:

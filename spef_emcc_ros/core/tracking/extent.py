@@ -35,11 +35,12 @@ def _youth(track: Any) -> float:
 def _gains(track: Any, cluster: Any, usual_share: float, c: Any) -> tuple[float, float]:
     """Inwards and outwards. A box that is well filled shows its whole object, and is followed at once.
 
-    What it has only just gained may be a shadow or a jolted edge, and goes sooner. But with one polarity,
-    a single edge fills its box too. And an object that rests shows only scraps.
+    What it has only just gained may be a shadow or a jolted edge, and goes sooner, unless it looms.
+    With one polarity, a single edge fills its box too. And an object that rests shows only scraps.
     """
     trust = c.trust_in_fill * fill_of(cluster) ** 2
-    release = max(trust, c.shrink_back * (1 - usual_share)) * (1 - cluster.half_seen)
+    gained = (1 - usual_share) / (1 + max(track.looming, 0.0) ** 2)
+    release = max(trust, c.shrink_back * gained) * (1 - cluster.half_seen)
     shrink = max(gain_in(track.missed_s, c.shrink + release), _youth(track) / 2)
     grow = max(gain_in(track.missed_s, c.grow + trust), _youth(track))
     return 0.0 if track.id and track.doubt == FEW_PIXELS else shrink, grow

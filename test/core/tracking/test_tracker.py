@@ -73,6 +73,15 @@ def test_the_scraps_that_fire_on_a_resting_object_do_not_wear_its_box_down():
     assert (resting.box.track_id, resting.box.w > 30, resting.box.h > 60) == (1, True, True)
 
 
+def test_a_box_gives_back_a_sudden_gain_sooner_than_a_part_that_it_has_long_had():
+    def width_after(wide_windows):
+        widths = [40] * (40 - wide_windows) + [100] * wide_windows + [40] * 6
+        return track([[Box(100 + 2 * k, 100, w, 80, STRONG)] for k, w in enumerate(widths)])[-1][0].w
+
+    assert width_after(3) < 55
+    assert width_after(40) > 80
+
+
 def test_each_of_thousands_keeps_its_own_id():
     corners = [(11 * column, 9 * row) for column in range(56) for row in range(53)]
     found = track([[Box(x + k, y, 4, 4, STRONG) for x, y in corners] for k in range(8)])
