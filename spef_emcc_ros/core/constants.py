@@ -31,7 +31,7 @@ TABLE = {
     "state_stickiness": Constant(0.56, 0, "for staying as it is"),
     "state_inertia": Constant(8.2, None, "the most that their sum reaches"),
     "least_scene_speed": Constant(1.8, None, "across its edges, in squares a second"),
-    "tremble_swing": Constant(0.18, 9, "with echoes this strong, the scene goes nowhere"),
+    "tremble_swing": Constant(0.2, 9, "with echoes this strong, the scene goes nowhere"),
     "tremble_speed": Constant(15, None, "unless it is this fast, in squares a second: stripes echo in a pan"),
     "tremble_density": Constant(0.4, None, "or fires this densely, and so has few echoes to tell apart"),
     "shake_doubt": Constant(

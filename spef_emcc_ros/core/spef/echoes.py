@@ -52,11 +52,9 @@ class Echoes:
         stride = math.ceil(len(cells) / seconds / _SAMPLED_CELLS_PER_S)
         add_cells(cells, (self._columns, blocks.of_cell), self._now, stride, self._history, self._sums)
         correlations = correlations_of(self._sums)
-        lag = _LEAST_LAG + int(correlations[_LEAST_LAG:].argmax())
-        peak = float(correlations[lag])
-        if peak > self._least_peak and correlation_at_sides(self._sums, lag) > _SIDE_SHARE * peak:
+        if self._has_returned(correlations):
             self._last_heard = self._now
-            self.swing = max(self.swing, peak - float(correlations[_LEAST_LAG:].min()))
+            self.swing = max(self.swing, float(np.ptp(correlations[_LEAST_LAG:])))
         if self._were_heard:
             weights = correlations - correlations.clip(-_CHANCE_CORRELATION, _CHANCE_CORRELATION)
             _count(cells, self._columns, self._now, self._history, weights, self._pixels)
@@ -79,6 +77,16 @@ class Echoes:
                 self._pixels *= np.float32(_FADING) * (
                     self._were_heard and self._pixels[_ALL] > _LEAST_PIXELS
                 )
+
+    def _has_returned(self, correlations: np.ndarray) -> bool:
+        """Whether one lag stands out, and not only inside the view. Restless pixels raise all lags alike."""
+        lag = _LEAST_LAG + int(correlations[_LEAST_LAG:].argmax())
+        peak = float(correlations[lag])
+        return bool(
+            peak > self._least_peak
+            and peak > self._least_peak + np.median(correlations[1 : self._now + 1])
+            and correlation_at_sides(self._sums, lag) > _SIDE_SHARE * peak
+        )
 
     @property
     def _were_heard(self) -> bool:

@@ -7,8 +7,12 @@ from yardstick.protocol import figures, found_in, truth_of
 from yardstick.scenes import SOURCE, open_scene
 from yardstick.variations import on_a_swaying_mount, to_and_fro
 
-from spef_emcc_ros import Detector, Window, load_preset
+from spef_emcc_ros import Detector, Events, Window, load_preset
 from spef_emcc_ros.core.detector import BoxFinder
+from spef_emcc_ros.core.spef.echoes import Echoes
+from spef_emcc_ros.core.windows.blocks import blocks_over
+from spef_emcc_ros.core.windows.cells import grid_over
+from spef_emcc_ros.core.windows.tally import cells_of
 from spef_emcc_ros.evaluation.matching import Protocol
 from spef_emcc_ros.evaluation.scoring import score
 from spef_emcc_ros.recordings.processing import detections
@@ -45,6 +49,20 @@ def test_a_camera_that_sways_by_a_pixel_stands_and_keeps_only_the_object_until_i
 def test_the_object_is_boxed_without_the_edges_behind_it():
     scene = swaying_then_panning(4.3)
     assert score(scene.labels, detections(scene, DEFAULT), Protocol(min_iou=0.5)).f1 > 0.8
+
+
+@pytest.mark.parametrize("is_periodic", [False, True])
+def test_restless_pixels_are_echoes_only_if_they_keep_time(is_periodic):
+    rng, grid = np.random.default_rng(0), grid_over(*SIZE)
+    echoes, blocks = Echoes(grid), blocks_over(grid, np.ones(SIZE[::-1], bool))
+    x, y, p = rng.integers(0, (*SIZE, 2), (2000, 3)).T
+    for beat in range(80):
+        phases = np.arange(len(x)) if is_periodic else rng.integers(0, 4, len(x))
+        cells = cells_of(Events(x, y, 0 * x, p)[phases % 4 == beat % 4], grid)
+        echoes.listen(cells, blocks, 1 / 30)
+        left = len(echoes.weakened(cells)) / len(cells)
+        echoes.end_window(1 / 30)
+    assert left == (0 if is_periodic else 1)
 
 
 def test_neither_packets_nor_a_second_node_change_the_boxes():
