@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from spef_emcc_ros.core.camera import GyroSample, Lens
+from spef_emcc_ros.core.denoiser import Spef
 from spef_emcc_ros.core.detector import BoxFinder, Detector
 from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.params import Params
@@ -57,6 +58,8 @@ def _exercise(params: Params) -> None:
         for result in detector.push(packet):
             window = result.window  # as another node gets it
             finder.find(Window(window.t_start_us, window.t_end_us, window.events, 0, flow=window.flow))
+    if params.spef.gate == "background":
+        Spef(_WIDTH, _HEIGHT, params.spef).push(_trembling_edges())
     if params.emcc.grouping == "gaps":
         _let_short_windows_wait(params)
 
@@ -69,6 +72,13 @@ def _let_short_windows_wait(params: Params) -> None:
     )
     for k, events in enumerate((Events(x, y, 0 * x, 0 * x), Events.empty(), Events.empty())):
         finder.find(Window(1000 * k, 1000 * (k + 1), events, 0))
+
+
+def _trembling_edges() -> Events:
+    """Dashes all over the view, which fire ON and OFF by turns: echoes."""
+    stroke, y, x = np.mgrid[:5, :_HEIGHT, 2:_WIDTH:12].reshape(3, -1)
+    is_dash = (y + 4 * (x // 12)) % 16 < 8
+    return Events(x, y, 70_000 * stroke, stroke % 2)[is_dash]
 
 
 def _scene(pans: bool) -> Events:

@@ -28,6 +28,7 @@ _SAMPLED_CELLS_PER_S = 60_000
 _FADING, _SWING_FADING = 0.5, 0.8  # in a beat
 _LEAST_PIXELS = 0.001  # a smaller sum is dropped: subnormal numbers are slow
 _LEAST_LAG = 2  # a slow edge, or a noisy pixel, fires again in the next beat
+_PEAK_RATIO = 2  # over the median of the lags
 _SIDE_SHARE = 0.4  # of the peak: a scene runs off the view, and a pendulum does not
 _HEARD_BEATS = 8  # they outlast the turn of a stroke, at which nothing fires
 _CHANCE_CORRELATION, _LEAST_FORECAST = 0.01, 0.25  # the latter is of the correlations' norm
@@ -81,10 +82,10 @@ class Echoes:
     def _has_returned(self, correlations: np.ndarray) -> bool:
         """Whether one lag stands out, and not only inside the view. Restless pixels raise all lags alike."""
         lag = _LEAST_LAG + int(correlations[_LEAST_LAG:].argmax())
-        peak = float(correlations[lag])
+        peak, known = float(correlations[lag]), correlations[1 : self._now + 1]
         return bool(
             peak > self._least_peak
-            and peak > self._least_peak + np.median(correlations[1 : self._now + 1])
+            and peak > self._least_peak + _PEAK_RATIO * np.sort(known)[len(known) // 2]
             and correlation_at_sides(self._sums, lag) > _SIDE_SHARE * peak
         )
 
