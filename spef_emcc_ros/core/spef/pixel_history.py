@@ -19,7 +19,7 @@ class History(NamedTuple):
 
 
 def new_history(cells: int) -> History:
-    return History(np.zeros((LAGS, cells), np.uint32), np.zeros(cells, np.uint64), np.zeros(cells, np.int64))
+    return History(np.empty((LAGS, cells), np.uint32), np.zeros(cells, np.uint64), np.zeros(cells, np.int64))
 
 
 @inner

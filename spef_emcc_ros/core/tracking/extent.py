@@ -11,13 +11,14 @@ from spef_emcc_ros.core.tracking.doubts import FEW_PIXELS
 from spef_emcc_ros.core.windows.beat import gain_in
 
 _USUAL_S = 1.0
+_SLACK_PX = 3.0  # a speck's sides change by so much from one window to the next
 
 
 @inner
 def follow_edges(track: Any, cluster: Any, size: tuple[int, int], c: Any) -> None:
     """Bring them towards the cluster's, on a sensor of that `size`."""
-    across = _gains(track, cluster, track.usual_w / (track.right - track.left), c)
-    down = _gains(track, cluster, track.usual_h / (track.bottom - track.top), c)
+    across = _gains(track, cluster, (track.usual_w + _SLACK_PX) / (track.right - track.left), c)
+    down = _gains(track, cluster, (track.usual_h + _SLACK_PX) / (track.bottom - track.top), c)
     track.left, track.right = _follow(track.left, track.right, cluster.left, cluster.right, across, size[0])
     track.top, track.bottom = _follow(track.top, track.bottom, cluster.top, cluster.bottom, down, size[1])
     settling = max(1 - math.exp(-track.missed_s / _USUAL_S), _youth(track))
