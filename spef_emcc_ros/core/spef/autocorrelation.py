@@ -10,7 +10,7 @@ from spef_emcc_ros.core.jit.bits import count_bits
 from spef_emcc_ros.core.jit.compiling import inner, kernel
 from spef_emcc_ros.core.spef.pixel_history import LAGS, History, add_pixels, next_past, past_lags
 from spef_emcc_ros.core.windows.blocks import BLOCKS_ACROSS
-from spef_emcc_ros.core.windows.cells import CELL_PX, count_by_polarity, number_of
+from spef_emcc_ros.core.windows.cells import CELL_PX, count_by_polarity, count_pixels, number_of
 
 _BLOCKS = BLOCKS_ACROSS**2
 _CHANCE_PIXELS = 4  # of a block
@@ -74,6 +74,22 @@ def correlation_at_sides(sums: np.ndarray, lag: int) -> float:
     """That which three of the view's four sides reach: the fourth may be the sky."""
     blocks = (sums[:, lag] / (sums[:, 0] + _CHANCE_PIXELS)).reshape(BLOCKS_ACROSS, -1)
     return float(np.sort(np.mean([blocks[0], blocks[-1], blocks[:, 0], blocks[:, -1]], 1))[1])
+
+
+@kernel
+def swept_share(
+    cells: np.ndarray, columns: int, beat: int, stride: int, plain_history: tuple[np.ndarray, ...], lag: int
+) -> float:
+    """Of the pixels that fire as at that `lag`, those in cells of which all pixels have fired lately."""
+    history, swept, total = History(*plain_history), 0, 1e-9
+    for i in range(0, len(cells), stride):
+        place, ever, alike = number_of(cells[i], columns), np.uint32(0), 0
+        lags = past_lags(history, place)
+        while lags:
+            own_lag, past, lags = next_past(history, place, beat, lags)
+            ever, alike = ever | past, alike + count_bits(past & cells[i].record) * (own_lag == lag)
+        swept, total = swept + alike * (count_pixels(ever) == CELL_PX**2), total + alike
+    return swept / total
 
 
 @inner

@@ -18,6 +18,7 @@ from spef_emcc_ros.core.spef.autocorrelation import (
     correlation_at_sides,
     correlations_of,
     new_sums,
+    swept_share,
 )
 from spef_emcc_ros.core.spef.pixel_history import LAGS, History, new_history, next_past, past_lags
 from spef_emcc_ros.core.windows.beat import Beat
@@ -28,8 +29,9 @@ _SAMPLED_CELLS_PER_S = 60_000
 _FADING, _SWING_FADING = 0.5, 0.8  # in a beat
 _LEAST_PIXELS = 0.001  # a smaller sum is dropped: subnormal numbers are slow
 _LEAST_LAG = 2  # a slow edge, or a noisy pixel, fires again in the next beat
-_PEAK_RATIO = 2  # over the median of the lags
+_PEAK_RATIO = 2  # over the median of the lags, which restless pixels raise
 _SIDE_SHARE = 0.4  # of the peak: a scene runs off the view, and a pendulum does not
+_MOST_SWEPT = 0.5  # its edges stay in place, and things on a belt do not
 _HEARD_BEATS = 8  # they outlast the turn of a stroke, at which nothing fires
 _CHANCE_CORRELATION, _LEAST_FORECAST = 0.01, 0.25  # the latter is of the correlations' norm
 _ALL, _ECHOED = range(2)
@@ -53,7 +55,7 @@ class Echoes:
         stride = math.ceil(len(cells) / seconds / _SAMPLED_CELLS_PER_S)
         add_cells(cells, (self._columns, blocks.of_cell), self._now, stride, self._history, self._sums)
         correlations = correlations_of(self._sums)
-        if self._has_returned(correlations):
+        if self._has_returned(correlations, cells, stride):
             self._last_heard = self._now
             self.swing = max(self.swing, float(np.ptp(correlations[_LEAST_LAG:])))
         if self._were_heard:
@@ -79,14 +81,15 @@ class Echoes:
                     self._were_heard and self._pixels[_ALL] > _LEAST_PIXELS
                 )
 
-    def _has_returned(self, correlations: np.ndarray) -> bool:
-        """Whether one lag stands out, and not only inside the view. Restless pixels raise all lags alike."""
+    def _has_returned(self, correlations: np.ndarray, cells: np.ndarray, stride: int) -> bool:
+        """Whether one lag stands out, and neither restless pixels nor a machine's motion explain that."""
         lag = _LEAST_LAG + int(correlations[_LEAST_LAG:].argmax())
         peak, known = float(correlations[lag]), correlations[1 : self._now + 1]
         return bool(
             peak > self._least_peak
             and peak > self._least_peak + _PEAK_RATIO * np.sort(known)[len(known) // 2]
             and correlation_at_sides(self._sums, lag) > _SIDE_SHARE * peak
+            and swept_share(cells, self._columns, self._now, stride, self._history, lag) < _MOST_SWEPT
         )
 
     @property

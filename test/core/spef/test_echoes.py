@@ -2,7 +2,7 @@ import functools
 
 import numpy as np
 import pytest
-from scenarios import in_memory
+from scenarios import InMemory, in_memory
 from yardstick.protocol import figures, found_in, truth_of
 from yardstick.scenes import SOURCE, open_scene
 from yardstick.variations import on_a_swaying_mount, to_and_fro
@@ -63,6 +63,14 @@ def test_restless_pixels_are_echoes_only_if_they_keep_time(is_periodic):
         left = len(echoes.weakened(cells)) / len(cells)
         echoes.end_window(1 / 30)
     assert left == (0 if is_periodic else 1)
+
+
+def test_alike_things_that_pass_all_over_the_view_at_even_intervals_are_no_echoes():
+    t, row, column, lane = np.mgrid[0:3_000_000:16_667, :18, 0:240:60, 3:170:38].reshape(4, -1)
+    edges = [Events((column + 16 * p + t // 16_667) % 240, lane + row, t, 0 * t + p) for p in (0, 1)]
+    belt = InMemory(SIZE, Events.concatenate(edges))
+    results = list(detections(belt, DEFAULT.updated({"motion.enabled": False})))[40:-1]
+    assert sum(len(r.window.events) for r in results) > 0.95 * sum(r.window.input_count for r in results)
 
 
 def test_neither_packets_nor_a_second_node_change_the_boxes():
