@@ -54,6 +54,13 @@ def test_the_room_gives_no_box_and_the_person_gives_one(data):
         assert (box.y < 20, box.h > 270, 290 < box.x < box.x + box.w < 430) == (True, True, True)
 
 
+@pytest.mark.parametrize("offset_us", [0, 11_000, 22_000])
+def test_the_rooms_flicker_is_no_echo_and_leaves_the_person_one_id(data, offset_us):
+    params = load_preset().updated({"spef.window_offset_us": offset_us})
+    results = detections(open_recording(data / "bags/person"), params)
+    assert len({box.track_id for result in results for box in result.boxes}) == 1
+
+
 def test_the_cradles_balls_are_boxed_in_every_window(data):
     results = run(open_recording(data / "recordings/cradle.aedat4"))
     assert len(results) == 16

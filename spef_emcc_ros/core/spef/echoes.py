@@ -25,12 +25,13 @@ from spef_emcc_ros.core.windows.beat import Beat
 from spef_emcc_ros.core.windows.blocks import Blocks
 from spef_emcc_ros.core.windows.cells import Grid, count_pixels, number_of, set_cell
 
-_SAMPLED_CELLS_PER_S = 60_000
+_SAMPLED_CELLS_PER_S = 30_000
 _FADING, _SWING_FADING = 0.5, 0.8  # in a beat
 _LEAST_PIXELS = 0.001  # a smaller sum is dropped: subnormal numbers are slow
 _LEAST_LAG = 2  # a slow edge, or a noisy pixel, fires again in the next beat
 _PEAK_RATIO = 2  # over the median of the lags, which restless pixels raise
-_SIDE_SHARE = 0.4  # of the peak: a scene runs off the view, and a pendulum does not
+_TROUGH_SHARE = 0.1  # of the peak: a stroke has a way back, and a recording in a loop has none
+_SIDE_SHARE = 0.4  # likewise: a scene runs off the view, and a pendulum does not
 _MOST_SWEPT = 0.5  # its edges stay in place, and things on a belt do not
 _HEARD_BEATS = 8  # they outlast the turn of a stroke, at which nothing fires
 _CHANCE_CORRELATION, _LEAST_FORECAST = 0.01, 0.25  # the latter is of the correlations' norm
@@ -82,11 +83,12 @@ class Echoes:
                 )
 
     def _has_returned(self, correlations: np.ndarray, cells: np.ndarray, stride: int) -> bool:
-        """Whether one lag stands out, and neither restless pixels nor a machine's motion explain that."""
+        """Whether they peak at one lag, and only a scene that trembles explains that."""
         lag = _LEAST_LAG + int(correlations[_LEAST_LAG:].argmax())
         peak, known = float(correlations[lag]), correlations[1 : self._now + 1]
         return bool(
             peak > self._least_peak
+            and -correlations.min() > _TROUGH_SHARE * peak
             and peak > self._least_peak + _PEAK_RATIO * np.sort(known)[len(known) // 2]
             and correlation_at_sides(self._sums, lag) > _SIDE_SHARE * peak
             and swept_share(cells, self._columns, self._now, stride, self._history, lag) < _MOST_SWEPT

@@ -51,18 +51,19 @@ def test_the_object_is_boxed_without_the_edges_behind_it():
     assert score(scene.labels, detections(scene, DEFAULT), Protocol(min_iou=0.5)).f1 > 0.8
 
 
-@pytest.mark.parametrize("is_periodic", [False, True])
-def test_restless_pixels_are_echoes_only_if_they_keep_time(is_periodic):
+@pytest.mark.parametrize("kind", ["restless", "in a loop", "there and back"])
+def test_pixels_that_fire_again_are_echoes_only_if_they_go_there_and_back(kind):
     rng, grid = np.random.default_rng(0), grid_over(*SIZE)
     echoes, blocks = Echoes(grid), blocks_over(grid, np.ones(SIZE[::-1], bool))
     x, y, p = rng.integers(0, (*SIZE, 2), (2000, 3)).T
     for beat in range(80):
-        phases = np.arange(len(x)) if is_periodic else rng.integers(0, 4, len(x))
-        cells = cells_of(Events(x, y, 0 * x, p)[phases % 4 == beat % 4], grid)
+        phases = rng.integers(0, 4, len(x)) if kind == "restless" else np.arange(len(x))
+        polarities = (p + beat // 4 * (kind == "there and back")) % 2
+        cells = cells_of(Events(x, y, 0 * x, polarities)[phases % 4 == beat % 4], grid)
         echoes.listen(cells, blocks, 1 / 30)
         left = len(echoes.weakened(cells)) / len(cells)
         echoes.end_window(1 / 30)
-    assert left == (0 if is_periodic else 1)
+    assert left == (0 if kind == "there and back" else 1)
 
 
 def test_alike_things_that_pass_all_over_the_view_at_even_intervals_are_no_echoes():
