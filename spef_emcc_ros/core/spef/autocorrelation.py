@@ -77,11 +77,11 @@ def correlation_at_sides(sums: np.ndarray, lag: int) -> float:
 
 
 @kernel
-def swept_share(
+def count_swept(
     cells: np.ndarray, columns: int, beat: int, stride: int, plain_history: tuple[np.ndarray, ...], lag: int
-) -> float:
-    """Of the pixels that fire as at that `lag`, those in cells of which all pixels have fired lately."""
-    history, swept, total = History(*plain_history), 0, 1e-9
+) -> tuple[int, int]:
+    """The pixels that fire as at that `lag`: those in cells where all have fired lately, and the total."""
+    history, swept, total = History(*plain_history), 0, 0
     for i in range(0, len(cells), stride):
         place, ever, alike = number_of(cells[i], columns), np.uint32(0), 0
         lags = past_lags(history, place)
@@ -89,7 +89,7 @@ def swept_share(
             own_lag, past, lags = next_past(history, place, beat, lags)
             ever, alike = ever | past, alike + count_bits(past & cells[i].record) * (own_lag == lag)
         swept, total = swept + alike * (count_pixels(ever) == CELL_PX**2), total + alike
-    return swept / total
+    return swept, total
 
 
 @inner

@@ -17,8 +17,8 @@ from spef_emcc_ros.core.spef.autocorrelation import (
     agreement,
     correlation_at_sides,
     correlations_of,
+    count_swept,
     new_sums,
-    swept_share,
 )
 from spef_emcc_ros.core.spef.pixel_history import LAGS, History, new_history, next_past, past_lags
 from spef_emcc_ros.core.windows.beat import Beat
@@ -32,7 +32,7 @@ _LEAST_LAG = 2  # a slow edge, or a noisy pixel, fires again in the next beat
 _PEAK_RATIO = 2  # over the median of the lags, which restless pixels raise
 _TROUGH_SHARE = 0.1  # of the peak: a stroke has a way back, and a recording in a loop has none
 _SIDE_SHARE = 0.4  # likewise: a scene runs off the view, and a pendulum does not
-_MOST_SWEPT = 0.5  # its edges stay in place, and things on a belt do not
+_MOST_SWEPT, _CHANCE_SWEPT = 0.5, 4  # its edges stay in place, and things on a belt do not
 _HEARD_BEATS = 8  # they outlast the turn of a stroke, at which nothing fires
 _CHANCE_CORRELATION, _LEAST_FORECAST = 0.01, 0.25  # the latter is of the correlations' norm
 _ALL, _ECHOED = range(2)
@@ -48,7 +48,7 @@ class Echoes:
         self._columns, self._beat, self._least_peak = grid.columns, Beat(), constant("least_echo")
         self._now, self._last_heard, self.swing = 0, -_HEARD_BEATS, 0.0
         self._history, self._sums = tuple(new_history(grid.size)), new_sums()
-        self._pixels = np.zeros((2, grid.size), np.float32)
+        self._pixels, self._swept = np.zeros((2, grid.size), np.float32), np.zeros(2)
 
     def listen(self, cells: np.ndarray, blocks: Blocks, seconds: float) -> None:
         if not len(cells):
@@ -77,6 +77,7 @@ class Echoes:
         if self._beat.after(seconds):
             were_heard, self._now, self.swing = self._were_heard, self._now + 1, _SWING_FADING * self.swing
             self._sums *= np.float32(_FADING) * (self._sums[:, :1] > _LEAST_PIXELS)
+            self._swept *= _FADING
             if were_heard:
                 self._pixels *= np.float32(_FADING) * (
                     self._were_heard and self._pixels[_ALL] > _LEAST_PIXELS
@@ -86,13 +87,15 @@ class Echoes:
         """Whether they peak at one lag, and only a scene that trembles explains that."""
         lag = _LEAST_LAG + int(correlations[_LEAST_LAG:].argmax())
         peak, known = float(correlations[lag]), correlations[1 : self._now + 1]
-        return bool(
+        if not (
             peak > self._least_peak
             and -correlations.min() > _TROUGH_SHARE * peak
             and peak > self._least_peak + _PEAK_RATIO * np.sort(known)[len(known) // 2]
             and correlation_at_sides(self._sums, lag) > _SIDE_SHARE * peak
-            and swept_share(cells, self._columns, self._now, stride, self._history, lag) < _MOST_SWEPT
-        )
+        ):
+            return False
+        self._swept += count_swept(cells, self._columns, self._now, stride, self._history, lag)
+        return bool(self._swept[0] + _CHANCE_SWEPT < _MOST_SWEPT * self._swept[1])
 
     @property
     def _were_heard(self) -> bool:
@@ -114,11 +117,8 @@ def _count(
         weighted, squares = weighted | index(weights[lag] != 0) << index(lag), squares + weights[lag] ** 2
     least = _LEAST_FORECAST * math.sqrt(squares)
     for i in range(len(cells)):
-        place, waiting, echoed = (
-            number_of(cells[i], columns),
-            np.int64(np.uint32(cells[i].record)),
-            np.int64(0),
-        )
+        place = number_of(cells[i], columns)
+        waiting, echoed = np.int64(np.uint32(cells[i].record)), np.int64(0)
         while waiting:
             pixel, lags, forecast = waiting & -waiting, past_lags(history, place) & weighted, 0.0
             while lags:

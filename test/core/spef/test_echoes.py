@@ -66,11 +66,13 @@ def test_pixels_that_fire_again_are_echoes_only_if_they_go_there_and_back(kind):
     assert left == (0 if kind == "there and back" else 1)
 
 
-def test_alike_things_that_pass_all_over_the_view_at_even_intervals_are_no_echoes():
+@pytest.mark.parametrize("window_us", [33_333, 2000])
+def test_alike_things_that_pass_all_over_the_view_at_even_intervals_are_no_echoes(window_us):
     t, row, column, lane = np.mgrid[0:3_000_000:16_667, :18, 0:240:60, 3:170:38].reshape(4, -1)
     edges = [Events((column + 16 * p + t // 16_667) % 240, lane + row, t, 0 * t + p) for p in (0, 1)]
     belt = InMemory(SIZE, Events.concatenate(edges))
-    results = list(detections(belt, DEFAULT.updated({"motion.enabled": False})))[40:-1]
+    params = DEFAULT.updated({"motion.enabled": False, "spef.window_us": window_us})
+    results = [result for result in detections(belt, params) if result.t_end_us > 1.4e6]
     assert sum(len(r.window.events) for r in results) > 0.95 * sum(r.window.input_count for r in results)
 
 
