@@ -78,10 +78,10 @@ class Echoes:
             were_heard, self._now, self.swing = self._were_heard, self._now + 1, _SWING_FADING * self.swing
             self._sums *= np.float32(_FADING) * (self._sums[:, :1] > _LEAST_PIXELS)
             self._swept *= _FADING
-            if were_heard:
-                self._pixels *= np.float32(_FADING) * (
-                    self._were_heard and self._pixels[_ALL] > _LEAST_PIXELS
-                )
+            if self._were_heard:
+                self._pixels *= np.float32(_FADING) * (self._pixels[_ALL] > _LEAST_PIXELS)
+            elif were_heard:  # until this beat
+                self._pixels[:] = 0
 
     def _has_returned(self, correlations: np.ndarray, cells: np.ndarray, stride: int) -> bool:
         """Whether they peak at one lag, and only a scene that trembles explains that."""

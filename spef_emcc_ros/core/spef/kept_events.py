@@ -13,7 +13,7 @@ from spef_emcc_ros.core.event_kernels import gather
 from spef_emcc_ros.core.events import Events, trusted_events
 from spef_emcc_ros.core.jit.bits import count_bits
 from spef_emcc_ros.core.jit.compiling import kernel
-from spef_emcc_ros.core.windows.cells import Grid, fired_pixels, locate_pixels
+from spef_emcc_ros.core.windows.cells import Grid, fired_pixels, locate_pixels, number_of
 from spef_emcc_ros.core.windows.pixel_mask import PixelMask
 from spef_emcc_ros.core.windows.regions import flagged_indices, new_flags
 
@@ -90,7 +90,7 @@ class Deferrals:
 def _in_cells(x: np.ndarray, y: np.ndarray, p: np.ndarray, cells: np.ndarray, grid: Grid) -> np.ndarray:
     is_kept, flags = np.zeros(grid.size, np.uint8), new_flags(len(x))
     for i in range(len(cells)):
-        is_kept[cells[i].row * grid.columns + cells[i].column] = 1
+        is_kept[number_of(cells[i], grid.columns)] = 1
     for first in range(0, len(x), _BLOCK):
         stop, own = first + _BLOCK, flags[first:]
         numbers = locate_pixels(x[first:stop], y[first:stop], p[first:stop], grid.columns)[0]
@@ -104,7 +104,7 @@ def _deal_evidence(x: np.ndarray, y: np.ndarray, p: np.ndarray, cells: np.ndarra
     """A cell's evidence goes in equal parts to the first event of each of its pixels."""
     each, waiting = np.empty(grid.size, np.float32), np.empty(grid.size, np.uint16)
     for i in range(len(cells)):
-        number, places = cells[i].row * grid.columns + cells[i].column, fired_pixels(cells[i].record)
+        number, places = number_of(cells[i], grid.columns), fired_pixels(cells[i].record)
         each[number], waiting[number] = cells[i].evidence / count_bits(places), places
     numbers, bits = locate_pixels(x, y, p, grid.columns)
     evidence = np.empty(len(x), np.float32)

@@ -8,7 +8,7 @@ from spef_emcc_ros.core.flow import spread_of
 from spef_emcc_ros.core.jit.compiling import kernel
 from spef_emcc_ros.core.windows.beat import Beat
 from spef_emcc_ros.core.windows.blocks import BLOCKS_ACROSS, Blocks
-from spef_emcc_ros.core.windows.cells import CELL_PX, count_by_polarity
+from spef_emcc_ros.core.windows.cells import CELL_PX, count_by_polarity, number_of
 
 _BUSY_CELLS = 0.02  # of a block's
 _LOOK_S = 0.06
@@ -64,4 +64,4 @@ def _add_pairs(numbers: np.ndarray, records: np.ndarray, block_of: np.ndarray, s
 @kernel
 def _add_kept(kept: np.ndarray, columns: int, block_of: np.ndarray, counts: np.ndarray) -> None:
     for cell in kept:
-        counts[block_of[cell.row * columns + cell.column]] += 1
+        counts[block_of[number_of(cell, columns)]] += 1
