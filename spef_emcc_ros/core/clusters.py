@@ -59,6 +59,7 @@ PREDICTED = record_type(
     [
         *floats(*EDGES),
         *floats("vx", "vy"),  # px/s, averaged over a stride
+        *floats("journey"),  # 0 to 1: the way from where it began, in its lengths
         *floats("solitude"),  # 0 to 1: how surely it has been seen apart from others
         ("claims", np.int64),  # whether it is known well enough to claim the cells in its box
     ]
@@ -78,6 +79,15 @@ def area_of(box: Any) -> float:
 @inner
 def fill_of(cluster: Any) -> float:
     return cluster.pixels / area_of(cluster)
+
+
+@inner
+def offset_of(box: Any, origin: Any) -> tuple[float, float]:
+    """From one centre to the other."""
+    return (
+        (box.left + box.right - origin.left - origin.right) / 2,
+        (box.top + box.bottom - origin.top - origin.bottom) / 2,
+    )
 
 
 @inner
@@ -115,10 +125,13 @@ def agreed(one: float, other: float) -> float:
 
 @inner
 def solidity_of(cluster: Any) -> float:
-    """1 for what could be an object's box; less for a line, or for a box that is all but empty."""
-    shorter = min(cluster.right - cluster.left, cluster.bottom - cluster.top) + 2
-    slenderness = min(_MAX_ASPECT * shorter / length_of(cluster), 1.0)
-    return slenderness**2 * min(fill_of(cluster) / _LEAST_FILL, 1.0) ** 2
+    """1 for what could be an object's box; less for a line, or for a box that is all but empty.
+
+    Half of an outline is enough, however little of a large box that fills.
+    """
+    w, h = cluster.right - cluster.left, cluster.bottom - cluster.top
+    slenderness = min(_MAX_ASPECT * (min(w, h) + 2) / max(w, h), 1.0)
+    return slenderness**2 * min(cluster.pixels / min(_LEAST_FILL * w * h, w + h), 1.0) ** 2
 
 
 def odds_of(score: float) -> float:

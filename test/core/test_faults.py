@@ -230,3 +230,12 @@ def test_clutter_that_has_died_down_hides_no_speck():
     events = Events.concatenate([gust[gust.t < 800_000], speck[speck.t > 1_200_000]])
     late = [r for r in detections(InMemory(SIZE, events), DEFAULT) if 1.5e6 < r.t_end_us <= DURATION_US]
     assert np.mean([len(result.boxes) == 1 for result in late]) >= 0.85
+
+
+@pytest.mark.parametrize("side", [40, 100, 160])
+def test_a_thin_outline_is_confirmed_at_once_at_any_size(side):
+    t = np.sort(np.random.default_rng(0).integers(0, 1_000_000, 50 * side))
+    angle = np.random.default_rng(1).uniform(0, 2 * np.pi, len(t))
+    x, y = 110 + t / 25_000 + side / 2 * np.cos(angle), 120 + side / 2 * np.sin(angle)
+    ring = InMemory((640, 480), Events(x.astype(int), y.astype(int), t, np.cos(angle) > 0))
+    assert all(result.boxes for result in list(detections(ring, DEFAULT))[1:-1])

@@ -54,7 +54,7 @@ def test_the_room_gives_no_box_and_the_person_gives_one(data):
         assert (box.y < 20, box.h > 270, 290 < box.x < box.x + box.w < 430) == (True, True, True)
 
 
-@pytest.mark.parametrize("offset_us", [0, 11_000, 22_000])
+@pytest.mark.parametrize("offset_us", range(0, 33_000, 5500))
 def test_the_rooms_flicker_is_no_echo_and_leaves_the_person_one_id(data, offset_us):
     params = load_preset().updated({"spef.window_offset_us": offset_us})
     results = detections(open_recording(data / "bags/person"), params)

@@ -104,10 +104,11 @@ def _by_tracks(small: Any, large: Any, predicted: np.ndarray, c: Any) -> float:
     a, b = predicted[small.claimant], predicted[large.claimant]
     difference = (a.vx - b.vx) ** 2 + (a.vy - b.vy) ** 2
     chance = 0.1 * (a.vx**2 + a.vy**2 + b.vx**2 + b.vy**2) + c.same_speed_px_s**2
-    unlike = difference / (difference + chance)
+    # The parts of what turns on the spot move differently too, but none has come from elsewhere.
+    have_met = difference / (difference + chance) * max(a.journey, b.journey) ** 2
     (shared_w, shared_h), (joint_w, joint_h) = shared_sides(small, large), joint_sides(small, large)
     return c.link_stacked * shared_w / joint_w - min(a.solitude, b.solitude) * (
-        c.link_two_speeds * unlike + c.link_abreast * shared_h / joint_h
+        c.link_two_speeds * have_met + c.link_abreast * shared_h / joint_h
     )
 
 

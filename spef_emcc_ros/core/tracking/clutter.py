@@ -16,7 +16,7 @@ from spef_emcc_ros.core.jit.compiling import index, inner, kernel
 from spef_emcc_ros.core.tracking import diffuse
 from spef_emcc_ros.core.tracking.lulls import activity_of
 from spef_emcc_ros.core.tracking.regions import REGION_BLOCKS, by_region, new_regions, region_of
-from spef_emcc_ros.core.tracking.track import PROTECTING_S
+from spef_emcc_ros.core.tracking.visibility import LATELY_S
 from spef_emcc_ros.core.windows.beat import Beat
 from spef_emcc_ros.core.windows.cells import Grid, cell_at, count_pixels
 
@@ -143,7 +143,7 @@ def _mark_tracks(tracks: np.ndarray, protection: np.ndarray, trust: np.ndarray, 
         for column in range(columns):
             protection[row, column] = trust[row, column] = 0
     for track in tracks:
-        if track.missed_s < PROTECTING_S:
+        if track.missed_s < LATELY_S:
             rate = _forgetting_under(track, c)
             for row in range(*_blocks_under(track.top, track.bottom, rows)):
                 for column in range(*_blocks_under(track.left, track.right, columns)):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from spef_emcc_ros.core.clusters import EDGES, agreed, length_of
+from spef_emcc_ros.core.clusters import EDGES, agreed, length_of, offset_of
 from spef_emcc_ros.core.flow import flow_at
 from spef_emcc_ros.core.jit.compiling import inner
 from spef_emcc_ros.core.jit.records import floats, record_type
@@ -15,6 +15,7 @@ from spef_emcc_ros.core.tracking import kalman
 from spef_emcc_ros.core.tracking.extent import follow_edges
 from spef_emcc_ros.core.tracking.looming import begin_looming, follow_looming
 from spef_emcc_ros.core.tracking.smear import follow_front, remove_smear
+from spef_emcc_ros.core.tracking.visibility import sighting_weight
 from spef_emcc_ros.core.windows.beat import BEAT_S
 from spef_emcc_ros.core.windows.cells import CELL_PX
 
@@ -30,7 +31,9 @@ TRACK = record_type(
         *floats("mean_vx", "mean_vy"),  # over a stride
         *floats("travel_x", "travel_y"),  # a fading sum
         *floats("usual_w", "usual_h"),  # its sides, as a running mean
-        *floats("longest", "age_s", "missed_s", "alone_s", "silent_s", "published_s"),
+        *floats(
+            "longest", "age_s", "missed_s", "alone_s", "silent_s", "waited_s", "published_s", "unpublished_s"
+        ),
         # For `confirmation`:
         *floats("evidence", "pixels", "contrast", "one_sided", "flicker", "consistency", "haste"),
         *floats("odds", "protection", "trust"),
@@ -39,9 +42,7 @@ TRACK = record_type(
     ]
 )
 
-PROTECTING_S = 0.1  # after a track's last hit
 _EDGE_NOISE_PX, _EDGE_NOISE_SHARE = 0.7, 0.025  # of a measured edge; the share is of the box's side
-_SHARED_NOISE = 4.0  # times the variance, where another object hides a part
 _COASTING_S = 0.16  # a lost object has more likely stopped than flown on
 _STRIDE_S = 0.3
 _FLYING_PX_S = 1000.0  # what is this fast flies, and swerves more for its speed than what walks
@@ -68,6 +69,7 @@ def predict(track: Any, seconds: float, flow: np.ndarray, width: int, height: in
     kalman.advance(y, seconds, noise)
     track.age_s += seconds
     track.missed_s += seconds
+    track.unpublished_s += seconds
 
 
 @inner
@@ -92,7 +94,7 @@ def correct(
     track: Any, cluster: Any, cuts: tuple[bool, ...], seconds: float, size: tuple[int, int], c: Any
 ) -> None:
     """Bring the track to a cluster of a window `seconds` long, whose `cut_edges` are `cuts`."""
-    x, y, missed_s = track.x, track.y, track.missed_s
+    x, y, missed_s, weight = track.x, track.y, track.missed_s, sighting_weight(track, cluster, c)
     follow_front(track, cluster, c)
     remove_smear(track, cluster, cuts, seconds, c)
     dx = agreed(cluster.left - track.seen.left, cluster.right - track.seen.right)
@@ -101,7 +103,7 @@ def correct(
     track.travel_x = track.travel_x * fading + x.rate * missed_s + dx
     track.travel_y = track.travel_y * fading + y.rate * missed_s + dy
     # A pixel is in several windows' clusters, which therefore count as fewer.
-    noise = (_SHARED_NOISE if cluster.is_shared else 1.0) * (1 + 2 * cluster.age_s / seconds)
+    noise = (1 + 2 * cluster.age_s / seconds) / weight
     x_noise = _edge_variance(track.right - track.left, cluster.right - cluster.left, c)
     y_noise = _edge_variance(track.bottom - track.top, cluster.bottom - cluster.top, c)
     # Where the view's border cuts an object, only its other edge tells how it moves.
@@ -119,7 +121,7 @@ def correct(
     )
     x.variance += filling * (track.right - track.left - w) ** 2
     y.variance += filling * (track.bottom - track.top - h) ** 2
-    averaging = max(1 - math.exp(-missed_s / _STRIDE_S), 1 / (track.hits + 1))
+    averaging = weight * max(1 - math.exp(-missed_s / _STRIDE_S), 1 / (track.hits + 1))
     track.mean_vx += averaging * (x.rate - track.mean_vx)
     track.mean_vy += averaging * (y.rate - track.mean_vy)
     track.alone_s += missed_s * (1 - cluster.has_neighbour)
@@ -138,6 +140,13 @@ def pixel_lifetime(track: Any, cluster: Any, seconds: float, c: Any) -> float:
     speed = math.hypot(track.x.rate + track.scene_vx, track.y.rate + track.scene_vy) + 1e-3
     moved_s = min(c.life_px / speed, c.longest_life_s, track.age_s / 2)
     return max(min(filled_s, BEAT_S), moved_s * (filled_s > BEAT_S))
+
+
+@inner
+def journey_of(track: Any) -> float:
+    """The way from where it began, in its lengths, and 1 at most."""
+    right, down = offset_of(track, track.first)
+    return min(math.hypot(right, down) / track.longest, 1.0)
 
 
 @inner

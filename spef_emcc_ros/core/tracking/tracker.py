@@ -19,12 +19,15 @@ from spef_emcc_ros.core.params import Params
 from spef_emcc_ros.core.tracking.assignment import assign
 from spef_emcc_ros.core.tracking.confirmation import Standards, gather_signs, judge
 from spef_emcc_ros.core.tracking.doubts import DOUBTS, IN_A_WAKE
-from spef_emcc_ros.core.tracking.track import TRACK, begin, correct, pixel_lifetime, predict
+from spef_emcc_ros.core.tracking.identity import give_ids
+from spef_emcc_ros.core.tracking.track import TRACK, begin, correct, journey_of, pixel_lifetime, predict
+from spef_emcc_ros.core.tracking.visibility import restore_hidden_edges, solitude_of
 from spef_emcc_ros.core.tracking.wakes import is_in_a_wake
 from spef_emcc_ros.core.window import Rectangle
 
 _CLAIMING_S = 0.11  # after a track's first miss
 _STARTING_S = 0.14  # a camera's start shows within four beats, and the tracks of those are the scene's edges
+_OUT_OF_VIEW_S = 0.3
 _NO_FLOW = np.zeros(FLOW_TERMS)
 _BOX = record_type(  # the fields of `Box`
     [
@@ -122,7 +125,7 @@ def _predict(
         predict(track, seconds, flow, size[0], size[1], c)
         box.left, box.top, box.right, box.bottom = track.left, track.top, track.right, track.bottom
         box.vx, box.vy = track.mean_vx, track.mean_vy
-        box.solitude = min((track.alone_s + 0.1 * track.age_s) / c.solitude_s, 1.0)
+        box.journey, box.solitude = journey_of(track), solitude_of(track, c)
         # A track that was never alone, and is missed, was a part of the one that took its cells.
         box.claims = (
             track.id > 0 and track.hits > 1 and track.missed_s <= seconds + _CLAIMING_S * box.solitude**2
@@ -150,10 +153,11 @@ def _update(
         tracks[count] = old[i] if i < len(old) else blank[0]
         track = tracks[count]
         if j < 0:
-            is_known = track.id > 0 and track.age_s - track.missed_s > c.tentative_s
-            count += track.missed_s <= (memory_s if is_known else min(memory_s, c.tentative_s))
+            count += track.missed_s <= min(memory_s, _patience_s(track, view, c))
             continue
         cluster, is_taken[j], count = clusters[j], 1, count + 1
+        if track.id and cluster.is_shared:
+            restore_hidden_edges(cluster, old, i, c)
         cuts = cut_edges(cluster, view)
         gather_signs(track, cluster, seconds, c)
         if track.hits:
@@ -165,9 +169,17 @@ def _update(
             track.doubt = IN_A_WAKE
         cluster.lifetime_s = pixel_lifetime(track, cluster, seconds, c)
         track.published_s += seconds * (not track.doubt)
-        if not track.doubt and not track.id:
-            track.id = last_id = last_id + 1
-    return count, last_id
+        track.unpublished_s = max(track.unpublished_s, seconds) * (track.doubt > 0)
+    return count, give_ids(tracks[:count], last_id, seconds, memory_s)
+
+
+@inner
+def _patience_s(track: Any, view: tuple[int, ...], c: Any) -> float:
+    """For a track that is missed. What enters the view where something has left is seldom the same."""
+    if not track.id or track.age_s - track.missed_s <= c.tentative_s:
+        return c.tentative_s
+    x, y = (track.left + track.right) / 2, (track.top + track.bottom) / 2
+    return math.inf if view[0] < x < view[2] and view[1] < y < view[3] else _OUT_OF_VIEW_S
 
 
 @kernel

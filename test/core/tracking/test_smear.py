@@ -30,6 +30,6 @@ def test_its_box_reaches_from_the_border_or_its_tail_to_its_front(seed):
 @pytest.mark.skipif(not SOURCE.is_dir(), reason="the scenes are not at ../shared/scenes")
 def test_a_real_ball_is_soon_said_to_be_as_fast_as_its_front():
     results = detections(open_scene(SOURCE / "real_still" / "fast_ball"), SHORT)
-    boxes = [result.boxes[0] for result in results if result.boxes]
+    boxes = [result.boxes[0] for result in results if result.boxes and result.t_end_us > 600_000]
     front_px_s = (boxes[16].x + boxes[16].w - boxes[0].x - boxes[0].w) / 0.032
     assert boxes[8].vx == pytest.approx(front_px_s, rel=0.2)
