@@ -171,7 +171,7 @@ class EgoMotion:
         pair = self._scene.follow(counts, whole, prior, guess, halve(bend))
         flow = pair.parts * pair.fit.flow
         signs = scene_signs(pair.fit.agreement, patches, in_use * viewport.unpadded)
-        evidence = signs.evidence()
+        evidence = signs.evidence() if self._state.moves else signs.starting_evidence()
         if in_use.min() < 1:
             evidence = max(evidence, witness_evidence(pair, patches, in_use, viewport.unpadded, halve(bend)))
         steps = flow_field(flow, *viewport.in_use.shape) + bend

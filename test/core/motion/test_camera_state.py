@@ -22,6 +22,14 @@ def test_a_swarm_in_lanes_is_not_the_scene():
     assert min(len(result.boxes) for result in results[8:-1]) > 0.85 * SWARM_OBJECTS
 
 
+@pytest.mark.parametrize("box", [(60, 110, 200, 200), (100, 250, 260, 260)])
+def test_a_large_rigid_object_that_leaves_three_sides_of_the_view_clear_is_not_the_scene(box):
+    mover = Mover([0, 1e6], [box, (box[0] + 50, *box[1:])], contrast=0.8)
+    results = list(detections(RenderedScene(640, 480, 666_660, [mover], seed=1), load_preset()))
+    assert not any(result.window.flow for result in results)
+    assert all(result.boxes for result in results[8:])
+
+
 def test_hot_lines_do_not_slide():
     rng = np.random.default_rng(0)
     x, y, t, p = rng.integers(0, (346, 260, 2_000_000, 4), (36_000, 4)).T
