@@ -16,7 +16,7 @@ from spef_emcc_ros.core.jit.compiling import index, inner, kernel
 from spef_emcc_ros.core.tracking import diffuse
 from spef_emcc_ros.core.tracking.lulls import activity_of
 from spef_emcc_ros.core.tracking.regions import REGION_BLOCKS, by_region, new_regions, region_of
-from spef_emcc_ros.core.tracking.visibility import LATELY_S
+from spef_emcc_ros.core.tracking.track import LATELY_S
 from spef_emcc_ros.core.windows.beat import Beat
 from spef_emcc_ros.core.windows.cells import Grid, cell_at, count_pixels
 

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from spef_emcc_ros.core.clusters import area_of, fill_of, length_of, shared_sides, solidity_of
 from spef_emcc_ros.core.jit.compiling import inner
 from spef_emcc_ros.core.tracking.doubts import FEW_PIXELS, FLICKERS, IN_CLUTTER, NOT_AN_OBJECT
-from spef_emcc_ros.core.tracking.visibility import LATELY_S, scrap_odds
+from spef_emcc_ros.core.tracking.track import LATELY_S
 from spef_emcc_ros.core.windows.beat import BEAT_S, gain_in
 
 _SIGNS_GAIN = 0.2  # for a beat
@@ -66,8 +66,7 @@ def gather_signs(track: Any, cluster: Any, seconds: float, c: Any) -> None:
     )
     is_silent = cluster.new_evidence <= c.silent_evidence * share_of_beat
     track.silent_s = (track.silent_s + elapsed) * is_silent
-    # However long it was missed, one speck of noise must not make it a speck.
-    track.pixels += max(gain * (cluster.pixels - track.pixels), -_SIGNS_GAIN * track.pixels)
+    track.pixels += gain * (cluster.pixels - track.pixels)
     track.evidence = track.evidence * math.exp(-elapsed / c.evidence_memory_s) + cluster.new_evidence
 
 
@@ -110,7 +109,7 @@ def _presence(track: Any, cluster: Any, standards: Standards, c: Any) -> float:
     # A hot spot too moves against a moving scene, but never in haste.
     needed = standards.half_score_evidence * c.mover_caution ** (standards.camera_moves * (1 - track.haste))
     evidence /= 1 + standards.camera_moves * (c.hot_spot_pixels / cluster.pixels) ** 4
-    return evidence / (evidence + needed) / (1 + scrap_odds(track, cluster, c))
+    return evidence / (evidence + needed) / (1 + (c.scrap_share * track.pixels / cluster.pixels) ** 2)
 
 
 @inner

@@ -8,7 +8,6 @@ from typing import Any
 from spef_emcc_ros.core.clusters import agreed, fill_of
 from spef_emcc_ros.core.jit.compiling import inner
 from spef_emcc_ros.core.tracking.doubts import FEW_PIXELS
-from spef_emcc_ros.core.tracking.visibility import sighting_weight
 from spef_emcc_ros.core.windows.beat import gain_in
 
 _USUAL_S = 1.0
@@ -34,8 +33,8 @@ def _youth(track: Any) -> float:
 
 
 @inner
-def _gains(track: Any, cluster: Any, usual_share: float, c: Any) -> tuple[float, float, float]:
-    """Inwards, outwards and along. A well-filled box shows its whole object, and is followed at once.
+def _gains(track: Any, cluster: Any, usual_share: float, c: Any) -> tuple[float, float]:
+    """Inwards and outwards. A box that is well filled shows its whole object, and is followed at once.
 
     What it has only just gained may be a shadow or a jolted edge, and goes sooner, unless it looms.
     With one polarity, a single edge fills its box too. And an object that rests shows only scraps.
@@ -45,17 +44,15 @@ def _gains(track: Any, cluster: Any, usual_share: float, c: Any) -> tuple[float,
     release = max(trust, c.shrink_back * gained) * (1 - cluster.half_seen)
     shrink = max(gain_in(track.missed_s, c.shrink + release), _youth(track) / 2)
     grow = max(gain_in(track.missed_s, c.grow + trust), _youth(track))
-    weight = sighting_weight(track, cluster, c)
-    return 0.0 if track.id and track.doubt == FEW_PIXELS else weight * shrink, weight * grow, weight
+    return 0.0 if track.id and track.doubt == FEW_PIXELS else shrink, grow
 
 
 @inner
 def _follow(
-    low: float, high: float, seen_low: float, seen_high: float, gains: tuple[float, ...], limit: int
+    low: float, high: float, seen_low: float, seen_high: float, gains: tuple[float, float], limit: int
 ) -> tuple[float, float]:
     """The new edges along one axis."""
-    shrink, grow, along = gains
-    shift = along * agreed(seen_low - low, seen_high - high)
+    (shrink, grow), shift = gains, agreed(seen_low - low, seen_high - high)
     low, high = low + shift, high + shift
     low += (shrink if seen_low > low else grow) * (seen_low - low)
     high += (shrink if seen_high < high else grow) * (seen_high - high)

@@ -13,7 +13,7 @@ import numpy as np
 from spef_emcc_ros.core.clusters import length_of, offset_of, shared_sides
 from spef_emcc_ros.core.jit.compiling import inner
 from spef_emcc_ros.core.tracking.doubts import MAY_BE_A_PART
-from spef_emcc_ros.core.tracking.visibility import LATELY_S
+from spef_emcc_ros.core.tracking.track import LATELY_S
 from spef_emcc_ros.core.windows.beat import BEAT_S
 from spef_emcc_ros.core.windows.cells import CELL_PX
 
@@ -26,15 +26,11 @@ _STRAYING = 0.2  # of the way, on top of its length
 def give_ids(tracks: np.ndarray, last_id: int, seconds: float, memory_s: float) -> int:
     """To the tracks that were confirmed in this window of so many `seconds`. Returns the last new one."""
     for track in tracks:
-        if track.id or track.unpublished_s:
+        if track.id or not _is_published(track):
             continue
         # In a beat, the larger track will have claimed it, if they are one. What is thrown cannot wait.
         if track.waited_s < BEAT_S * (1 - track.haste) - seconds / 2 and _is_beside_a_larger(track, tracks):
-            track.doubt, track.unpublished_s, track.waited_s = (
-                MAY_BE_A_PART,
-                seconds,
-                track.waited_s + seconds,
-            )
+            track.doubt, track.waited_s = MAY_BE_A_PART, track.waited_s + seconds
             continue
         lost = _lost_track_of(track, tracks, memory_s)
         if lost < 0:
@@ -45,9 +41,14 @@ def give_ids(tracks: np.ndarray, last_id: int, seconds: float, memory_s: float) 
 
 
 @inner
+def _is_published(track: Any) -> bool:
+    return not (track.doubt or track.missed_s)
+
+
+@inner
 def _is_beside_a_larger(track: Any, others: np.ndarray) -> bool:
     for other in others:
-        if not other.unpublished_s and length_of(other) > _LARGER * length_of(track):
+        if _is_published(other) and length_of(other) > _LARGER * length_of(track):
             w, h = shared_sides(other, track, _BESIDE * length_of(other))
             if w * h:
                 return True
@@ -74,8 +75,8 @@ def _lost_track_of(found: Any, tracks: np.ndarray, memory_s: float) -> int:
 @inner
 def _mismatch(lost: Any, found: Any) -> float:
     """Below 1 if they are alike in size, and the one that was found lies on the other's way."""
-    (right, down), length = offset_of(found, lost), max(lost.usual_w, lost.usual_h) + CELL_PX
-    vx, vy = lost.mean_vx, lost.mean_vy
+    (right, down), length = offset_of(found, lost.shown), lost.longest + CELL_PX
+    vx, vy = lost.shown.vx, lost.shown.vy
     nearest_s = (right * vx + down * vy) / (vx * vx + vy * vy + 1e-9)
     seconds = min(max(nearest_s, 0.0), _MOST_WAY * lost.unpublished_s)
     allowed = length + _STRAYING * seconds * math.hypot(vx, vy)

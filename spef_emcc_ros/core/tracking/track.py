@@ -15,7 +15,6 @@ from spef_emcc_ros.core.tracking import kalman
 from spef_emcc_ros.core.tracking.extent import follow_edges
 from spef_emcc_ros.core.tracking.looming import begin_looming, follow_looming
 from spef_emcc_ros.core.tracking.smear import follow_front, remove_smear
-from spef_emcc_ros.core.tracking.visibility import sighting_weight
 from spef_emcc_ros.core.windows.beat import BEAT_S
 from spef_emcc_ros.core.windows.cells import CELL_PX
 
@@ -24,6 +23,7 @@ TRACK = record_type(
         *floats(*EDGES),  # the whole object, even while only parts of it fire
         ("seen", record_type(floats(*EDGES))),  # its last cluster, moved along
         ("first", record_type(floats(*EDGES))),  # its first one, moved along with the scene
+        ("shown", record_type(floats(*EDGES, "vx", "vy"))),  # likewise, as it was last published
         *((name, kalman.FILTER) for name in ("x", "y")),  # rates are against the scene
         *((name, kalman.FILTER) for name in ("by_width", "by_height")),  # its distance, for `looming`
         *floats("contact_s", "looming"),  # the time to contact; the deviations by which both sides grow
@@ -42,6 +42,7 @@ TRACK = record_type(
     ]
 )
 
+LATELY_S = 0.1  # a track that has been missed for longer may be anywhere
 _EDGE_NOISE_PX, _EDGE_NOISE_SHARE = 0.7, 0.025  # of a measured edge; the share is of the box's side
 _COASTING_S = 0.16  # a lost object has more likely stopped than flown on
 _STRIDE_S = 0.3
@@ -63,6 +64,7 @@ def predict(track: Any, seconds: float, flow: np.ndarray, width: int, height: in
     _place(track, track, dx, dy)
     _place(track.seen, track.seen, dx, dy)
     _place(track.first, track.first, scene_x * width, scene_y * width)
+    _place(track.shown, track.shown, scene_x * width, scene_y * width)
     x.value, y.value = x.value + scene_x * width, y.value + scene_y * width
     noise = c.agility_px_s**2 + c.agility_speeds**2 * math.hypot(x.rate, y.rate) ** 3 / _FLYING_PX_S
     kalman.advance(x, seconds, noise)
@@ -94,7 +96,7 @@ def correct(
     track: Any, cluster: Any, cuts: tuple[bool, ...], seconds: float, size: tuple[int, int], c: Any
 ) -> None:
     """Bring the track to a cluster of a window `seconds` long, whose `cut_edges` are `cuts`."""
-    x, y, missed_s, weight = track.x, track.y, track.missed_s, sighting_weight(track, cluster, c)
+    x, y, missed_s = track.x, track.y, track.missed_s
     follow_front(track, cluster, c)
     remove_smear(track, cluster, cuts, seconds, c)
     dx = agreed(cluster.left - track.seen.left, cluster.right - track.seen.right)
@@ -103,7 +105,7 @@ def correct(
     track.travel_x = track.travel_x * fading + x.rate * missed_s + dx
     track.travel_y = track.travel_y * fading + y.rate * missed_s + dy
     # A pixel is in several windows' clusters, which therefore count as fewer.
-    noise = (1 + 2 * cluster.age_s / seconds) / weight
+    noise = 1 + 2 * cluster.age_s / seconds
     x_noise = _edge_variance(track.right - track.left, cluster.right - cluster.left, c)
     y_noise = _edge_variance(track.bottom - track.top, cluster.bottom - cluster.top, c)
     # Where the view's border cuts an object, only its other edge tells how it moves.
@@ -121,7 +123,7 @@ def correct(
     )
     x.variance += filling * (track.right - track.left - w) ** 2
     y.variance += filling * (track.bottom - track.top - h) ** 2
-    averaging = weight * max(1 - math.exp(-missed_s / _STRIDE_S), 1 / (track.hits + 1))
+    averaging = max(1 - math.exp(-missed_s / _STRIDE_S), 1 / (track.hits + 1))
     track.mean_vx += averaging * (x.rate - track.mean_vx)
     track.mean_vy += averaging * (y.rate - track.mean_vy)
     track.alone_s += missed_s * (1 - cluster.has_neighbour)
@@ -143,10 +145,23 @@ def pixel_lifetime(track: Any, cluster: Any, seconds: float, c: Any) -> float:
 
 
 @inner
+def note_published(track: Any, seconds: float) -> None:
+    _place(track.shown, track, 0.0, 0.0)
+    track.shown.vx, track.shown.vy = track.mean_vx, track.mean_vy
+    track.published_s, track.unpublished_s = track.published_s + seconds, 0
+
+
+@inner
 def journey_of(track: Any) -> float:
     """The way from where it began, in its lengths, and 1 at most."""
     right, down = offset_of(track, track.first)
     return min(math.hypot(right, down) / track.longest, 1.0)
+
+
+@inner
+def solitude_of(track: Any, c: Any) -> float:
+    """From 0 to 1: how surely it is an object of its own, since it has been seen apart from others."""
+    return min((track.alone_s + 0.1 * track.age_s) / c.solitude_s, 1.0)
 
 
 @inner

@@ -20,8 +20,17 @@ from spef_emcc_ros.core.tracking.assignment import assign
 from spef_emcc_ros.core.tracking.confirmation import Standards, gather_signs, judge
 from spef_emcc_ros.core.tracking.doubts import DOUBTS, IN_A_WAKE
 from spef_emcc_ros.core.tracking.identity import give_ids
-from spef_emcc_ros.core.tracking.track import TRACK, begin, correct, journey_of, pixel_lifetime, predict
-from spef_emcc_ros.core.tracking.visibility import restore_hidden_edges, solitude_of
+from spef_emcc_ros.core.tracking.occlusion import restore_hidden_edges
+from spef_emcc_ros.core.tracking.track import (
+    TRACK,
+    begin,
+    correct,
+    journey_of,
+    note_published,
+    pixel_lifetime,
+    predict,
+    solitude_of,
+)
 from spef_emcc_ros.core.tracking.wakes import is_in_a_wake
 from spef_emcc_ros.core.window import Rectangle
 
@@ -168,8 +177,8 @@ def _update(
         if not (track.doubt or track.id) and is_in_a_wake(track, old, c):
             track.doubt = IN_A_WAKE
         cluster.lifetime_s = pixel_lifetime(track, cluster, seconds, c)
-        track.published_s += seconds * (not track.doubt)
-        track.unpublished_s = max(track.unpublished_s, seconds) * (track.doubt > 0)
+        if not track.doubt:
+            note_published(track, seconds)
     return count, give_ids(tracks[:count], last_id, seconds, memory_s)
 
 

@@ -1,4 +1,4 @@
-"""How much of its object a cluster shows. What it does not show must not move or shrink the track."""
+"""Where two objects overlap, their cells are divided by guess, and only their outer edges are real."""
 
 from __future__ import annotations
 
@@ -8,35 +8,14 @@ import numpy as np
 
 from spef_emcc_ros.core.clusters import shared_sides
 from spef_emcc_ros.core.jit.compiling import inner
+from spef_emcc_ros.core.tracking.track import LATELY_S, solitude_of
 
-LATELY_S = 0.1  # a track that has been missed for longer may be anywhere
 _MARGIN_PX = 2.0  # an edge this near to another box cannot be told from that one's
 
 
 @inner
-def scrap_odds(track: Any, cluster: Any, c: Any) -> float:
-    """That it is only a scrap of the track's usual pixels: noise, a wake, or an object at rest."""
-    return (c.scrap_share * track.pixels / cluster.pixels) ** 2
-
-
-@inner
-def sighting_weight(track: Any, cluster: Any, c: Any) -> float:
-    """Very near 1 unless it is a scrap, so that a box does not lag."""
-    return 1 / (1 + scrap_odds(track, cluster, c) ** 2)
-
-
-@inner
-def solitude_of(track: Any, c: Any) -> float:
-    """From 0 to 1: how surely it is an object of its own, since it has been seen apart from others."""
-    return min((track.alone_s + 0.1 * track.age_s) / c.solitude_s, 1.0)
-
-
-@inner
 def restore_hidden_edges(cluster: Any, tracks: np.ndarray, own: int, c: Any) -> None:
-    """Where two objects overlap, their cells are divided by guess, and only their outer edges are real.
-
-    So as far as an edge lies in another track's box, it follows the opposite edge, or else the prediction.
-    """
+    """As far as an edge lies in another track's box, it follows the opposite edge, or else the prediction."""
     track, left, top, right, bottom = tracks[own], 0.0, 0.0, 0.0, 0.0
     for k in range(len(tracks)):
         other = tracks[k]
