@@ -106,10 +106,8 @@ def _by_tracks(small: Any, large: Any, predicted: np.ndarray, c: Any) -> float:
     chance = 0.1 * (a.vx**2 + a.vy**2 + b.vx**2 + b.vy**2) + c.same_speed_px_s**2
     # The parts of what turns on the spot move differently too, but none has come from elsewhere.
     have_met = difference / (difference + chance) * max(a.journey, b.journey) ** 2
-    (shared_w, shared_h), (joint_w, joint_h) = shared_sides(small, large), joint_sides(small, large)
-    return c.link_stacked * shared_w / joint_w - min(a.solitude, b.solitude) * (
-        c.link_two_speeds * have_met + c.link_abreast * shared_h / joint_h
-    )
+    abreast = shared_sides(small, large)[1] / joint_sides(small, large)[1]
+    return -min(a.solitude, b.solitude) * (c.link_two_speeds * have_met + c.link_abreast * abreast)
 
 
 @inner
