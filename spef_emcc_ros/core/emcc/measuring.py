@@ -81,7 +81,7 @@ def measure_clusters(
         box.age_s, box.clutter = box.age_s / box.pixels, box.clutter / box.evidence
         box.half_seen = polarity_bias**4
         box.contrast = _contrast(tiles[k], box.pixels) + c.unseen_contrast * box.half_seen
-        box.flicker = _flicker(endings[k], halves[k])
+        box.flicker, box.idle_s = _flicker(endings[k], halves[k]), -endings[k, 2] / endings[k, 0]
     return count
 
 

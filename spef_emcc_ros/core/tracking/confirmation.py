@@ -25,6 +25,7 @@ _PADDING_PX = 2.0  # so that the overlap of two specks does not hang on one pixe
 _COMPACT_PX = 6.0  # added to the length: a few pixels are compact by chance
 _HASTE_PX_S = 1000.0  # only a short window can show an edge to be this fast
 _HASTE_MEMORY_S = 0.01  # an edge crosses a cell in some short windows, and none in others
+_STILL_FIRING_S = 0.0004
 _SCENE_MARGIN = 2.0  # times the scene's speed, an edge may be a near part of it
 _USUAL_EVIDENCE = 2.0  # nats, of a pixel
 _CHANCE_LOOMING = 0.5  # deviations
@@ -40,11 +41,13 @@ class Standards(NamedTuple):
 
 
 @inner
-def gather_signs(track: Any, cluster: Any, seconds: float, c: Any) -> None:
+def gather_signs(track: Any, cluster: Any, is_at_border: bool, seconds: float, c: Any) -> None:
     """Add a cluster to the track's running means, before the track is corrected with it."""
     elapsed, share_of_beat = track.missed_s, min(seconds / BEAT_S, 1.0)
     if track.hits == 0:
         track.pixels, track.contrast, track.one_sided = cluster.pixels, cluster.contrast, cluster.one_sided
+        if is_at_border and cluster.idle_s < _STILL_FIRING_S:  # it sweeps in; a lamp has turned, and is done
+            track.haste = _haste(track, cluster, seconds)
     else:
         overlap = _overlap(track, cluster) * min(
             max(seconds, BEAT_S) / elapsed, 1.0
@@ -53,7 +56,7 @@ def gather_signs(track: Any, cluster: Any, seconds: float, c: Any) -> None:
             overlap - track.consistency
         )
         track.haste = max(_haste(track, cluster, elapsed), track.haste * math.exp(-elapsed / _HASTE_MEMORY_S))
-        cluster.flicker *= 1 - math.sqrt(track.haste)  # a fast edge too fires in unison, but in new places
+    cluster.flicker *= 1 - math.sqrt(track.haste)  # a fast edge too fires in unison, but in new places
     _earn_trust(track, elapsed, c)
     gain = gain_in(elapsed, _SIGNS_GAIN)
     weight = gain * min(cluster.pixels / track.pixels, 1.0)  # a scrap says little

@@ -57,6 +57,7 @@ class Tracker:
         self._size, self._last_id, self._ahead_s = (width, height), 0, 0.0
         self._predicted, self._boxes = Scratch(PREDICTED), Scratch(_BOX)
         self._in_use, self._spare = Scratch(TRACK), Scratch(TRACK)
+        self._blank = np.zeros(1, TRACK)  # what a new track starts from
         self.forget()
         self.reconfigure(params)
 
@@ -80,6 +81,7 @@ class Tracker:
             self.tracks = self.tracks[self.tracks["age_s"] >= _STARTING_S]
         self._seconds, self.camera_moves = seconds, flow is not None
         terms = _NO_FLOW if flow is None else np.array(flow)
+        self._blank["scene_vx"], self._blank["scene_vy"] = terms[[0, 3]] * self._size[0] / seconds
         predicted = self._predicted.at_least(len(self.tracks))[: len(self.tracks)]
         _predict(self.tracks, seconds, terms, self._size, CONSTANTS, predicted)
         return predicted
@@ -97,7 +99,9 @@ class Tracker:
             self._last_id,
         )
         standards = *self._standards, float(self.camera_moves)
-        count, self._last_id = _update(self.tracks, clusters, assigned, step, standards, CONSTANTS, tracks)
+        count, self._last_id = _update(
+            self.tracks, self._blank, clusters, assigned, step, standards, CONSTANTS, tracks
+        )
         self.tracks = tracks[:count]
         return self.coast(0.0)
 
@@ -144,6 +148,7 @@ def _predict(
 @kernel
 def _update(
     old: np.ndarray,
+    blank: np.ndarray,
     clusters: np.ndarray,
     assigned: np.ndarray,
     step: tuple[tuple[int, int], tuple[int, ...], float, float, int],
@@ -154,7 +159,7 @@ def _update(
     """Returns how many of `tracks` it has filled, and the last id."""
     size, view, seconds, memory_s, last_id = step
     standards, c = Standards(*plain_standards), constants[0]
-    blank, is_taken, count = np.zeros(1, TRACK), np.zeros(len(clusters), np.int64), 0
+    is_taken, count = np.zeros(len(clusters), np.int64), 0
     for i in range(len(old) + len(clusters)):
         j = assigned[i] if i < len(old) else i - len(old)
         if j >= 0 and is_taken[j]:
@@ -168,7 +173,7 @@ def _update(
         if track.id and cluster.is_shared:
             restore_hidden_edges(cluster, old, i, c)
         cuts = cut_edges(cluster, view)
-        gather_signs(track, cluster, seconds, c)
+        gather_signs(track, cluster, is_cut(cuts), seconds, c)
         if track.hits:
             correct(track, cluster, cuts, seconds, size, c)
         else:
