@@ -31,6 +31,7 @@ from spef_emcc_ros.core.tracking.track import (
     predict,
     solitude_of,
 )
+from spef_emcc_ros.core.tracking.twigs import expose_twigs
 from spef_emcc_ros.core.tracking.wakes import is_in_a_wake
 from spef_emcc_ros.core.window import Rectangle
 
@@ -184,6 +185,7 @@ def _update(
         cluster.lifetime_s = pixel_lifetime(track, cluster, seconds, c)
         if not track.doubt:
             note_published(track, seconds)
+    expose_twigs(tracks[:count])
     return count, give_ids(tracks[:count], last_id, seconds, memory_s)
 
 

@@ -1,0 +1,24 @@
+"""Twigs. A piece of a tree that sways shows all the signs of an object, but it goes nowhere."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from spef_emcc_ros.core.clusters import shared_sides
+from spef_emcc_ros.core.jit.compiling import inner
+from spef_emcc_ros.core.tracking.track import journey_of
+
+_LEAST_TREE_PIXELS, _PIXEL_RATIO = 100, 8
+_MOST_JOURNEY = 0.5
+
+
+@inner
+def expose_twigs(tracks: np.ndarray) -> None:
+    """What stays in place beside something far larger that is no object is left to the clutter map."""
+    for tree in tracks:
+        if tree.doubt and not tree.missed_s and tree.pixels > _LEAST_TREE_PIXELS:
+            half_side = (tree.right - tree.left + tree.bottom - tree.top) / 4
+            for track in tracks:
+                if _PIXEL_RATIO * track.pixels < tree.pixels and journey_of(track) < _MOST_JOURNEY:
+                    w, h = shared_sides(tree, track, half_side)
+                    track.protection *= not w * h
