@@ -119,7 +119,7 @@ class CameraState:
     """A sequential test: the longer a camera has stood or moved, the more evidence a change needs."""
 
     def __init__(self) -> None:
-        self._nats, self.may_tremble = 0.0, False
+        self._nats = 0.0
 
     @property
     def moves(self) -> bool:
@@ -136,12 +136,6 @@ class CameraState:
     def rest(self, busy_share: float = 0.0) -> None:
         """The view was too quiet to fit. If most of it then fires at once, the camera may have moved."""
         self._nats = -constant("state_inertia") * min(max(2 - 2 * busy_share / _STARTLING_SHARE, 0.0), 1.0)
-
-    def net_speed(self, squares_per_s: float, density: float, swing: float) -> float:
-        """No fit can tell the sum of strokes that are a pixel long. The `swing` of the view's echoes can."""
-        is_slow, is_sparse = squares_per_s < constant("tremble_speed"), density < constant("tremble_density")
-        self.may_tremble = is_slow and is_sparse
-        return 0.0 if self.may_tremble and swing > constant("tremble_swing") else squares_per_s
 
     def update(self, evidence: float, squares_per_s: float, beats: float, shaking: float = -np.inf) -> None:
         """A scene that only creeps is left to SPEF, as a still one, unless there is evidence of `shaking`."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from spef_emcc_ros.core.camera import GyroSample, Lens
+from spef_emcc_ros.core.constants import constant
 from spef_emcc_ros.core.events import Events, check_sensor_size, span_of
 from spef_emcc_ros.core.flow import FLOW_TERMS
 from spef_emcc_ros.core.motion.alignment import Fit, flow_field, thinness
@@ -16,7 +17,7 @@ from spef_emcc_ros.core.motion.gyro_input import GyroInput
 from spef_emcc_ros.core.motion.images import halve
 from spef_emcc_ros.core.motion.mover_map import MoverMap
 from spef_emcc_ros.core.motion.scene_flow import SceneFlow
-from spef_emcc_ros.core.motion.shaking import shake_evidence
+from spef_emcc_ros.core.motion.shaking import may_tremble, shake_evidence
 from spef_emcc_ros.core.motion.timing import Span, count_before, span_from
 from spef_emcc_ros.core.motion.viewport import Viewport
 from spef_emcc_ros.core.motion.witness import MASKED_VOTE, witness_evidence
@@ -50,7 +51,7 @@ class EgoMotion:
 
     def restart(self) -> None:
         """Forget the stream, and whether the camera moves."""
-        self._state = CameraState()
+        self._state, self._may_tremble = CameraState(), False
         self._forget()
 
     def _forget(self) -> None:
@@ -151,7 +152,7 @@ class EgoMotion:
         movers = self._map.no_movers() if is_lost else self._movers.in_share(share)
         # In single precision, in which it can travel with the window's events.
         flow = (self._flow * share).astype(np.float32)
-        return raw._replace(flow=tuple(flow.tolist()), movers=movers, may_tremble=self._state.may_tremble)
+        return raw._replace(flow=tuple(flow.tolist()), movers=movers, may_tremble=self._may_tremble)
 
     def _is_lost(self, view: View) -> bool:
         if self._state.moves:
@@ -175,7 +176,10 @@ class EgoMotion:
         if in_use.min() < 1:
             evidence = max(evidence, witness_evidence(pair, patches, in_use, viewport.unpadded, halve(bend)))
         steps = flow_field(flow, *viewport.in_use.shape) + bend
-        speed = self._state.net_speed(self._speed(steps, pair.fit, seconds), signs.density, swing)
+        speed = self._speed(steps, pair.fit, seconds)
+        self._may_tremble = may_tremble(signs, speed)
+        if self._may_tremble and swing > constant("tremble_swing"):
+            speed = 0.0  # no fit can tell the sum of strokes that are a pixel long
         lag_us = (end_us - start_us) // 2 if pair.parts == 1 else 0
         is_confirmed = self.gyro.confirms(flow, lag_us, is_sure=evidence > 0 and self._state.moves)
         if guess is not None:

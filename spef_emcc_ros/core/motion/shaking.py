@@ -34,6 +34,11 @@ def shake_evidence(signs: SceneSigns, events: Events, viewport: Viewport) -> flo
     return min(evidence, MOST_NATS * (agreement / constant("least_shake_agreement") - 1))
 
 
+def may_tremble(signs: SceneSigns, squares_per_s: float) -> bool:
+    """Whether the scene is slow and sparse enough for its echoes to say if it goes anywhere."""
+    return squares_per_s < constant("tremble_speed") and signs.density < constant("tremble_density")
+
+
 def edge_agreement(events: Events, support: np.ndarray, patch_px: int) -> float:
     """How much more the polarities of two pixels agree in one square of 2x2 than anywhere: 1 at most.
 

@@ -56,9 +56,12 @@ class Echoes:
         stride = math.ceil(len(cells) / seconds / _SAMPLED_CELLS_PER_S)
         add_cells(cells, (self._columns, blocks.of_cell), self._now, stride, self._history, self._sums)
         correlations = correlations_of(self._sums)
-        if self._has_returned(correlations, cells, stride):
-            self._last_heard = self._now
-            self.swing = max(self.swing, float(np.ptp(correlations[_LEAST_LAG:])))
+        lag = _LEAST_LAG + int(correlations[_LEAST_LAG:].argmax())
+        if self._is_an_echo(correlations, lag):
+            self._swept += count_swept(cells, self._columns, self._now, stride, self._history, lag)
+            if self._swept[0] + _CHANCE_SWEPT < _MOST_SWEPT * self._swept[1]:
+                self._last_heard = self._now
+                self.swing = max(self.swing, float(np.ptp(correlations[_LEAST_LAG:])))
         if self._were_heard:
             weights = correlations - correlations.clip(-_CHANCE_CORRELATION, _CHANCE_CORRELATION)
             _count(cells, self._columns, self._now, self._history, weights, self._pixels)
@@ -83,19 +86,15 @@ class Echoes:
             elif were_heard:  # until this beat
                 self._pixels[:] = 0
 
-    def _has_returned(self, correlations: np.ndarray, cells: np.ndarray, stride: int) -> bool:
-        """Whether they peak at one lag, and only a scene that trembles explains that."""
-        lag = _LEAST_LAG + int(correlations[_LEAST_LAG:].argmax())
+    def _is_an_echo(self, correlations: np.ndarray, lag: int) -> bool:
+        """Whether their peak at that `lag` is that of a whole view which goes there and back."""
         peak, known = float(correlations[lag]), correlations[1 : self._now + 1]
-        if not (
+        return bool(
             peak > self._least_peak
             and -correlations.min() > _TROUGH_SHARE * peak
             and peak > self._least_peak + _PEAK_RATIO * np.sort(known)[len(known) // 2]
             and correlation_at_sides(self._sums, lag) > _SIDE_SHARE * peak
-        ):
-            return False
-        self._swept += count_swept(cells, self._columns, self._now, stride, self._history, lag)
-        return bool(self._swept[0] + _CHANCE_SWEPT < _MOST_SWEPT * self._swept[1])
+        )
 
     @property
     def _were_heard(self) -> bool:

@@ -12,8 +12,6 @@ from spef_emcc_ros.core.clusters import PREDICTED, cut_edges, is_cut, odds_of
 from spef_emcc_ros.core.constants import CONSTANTS
 from spef_emcc_ros.core.flow import FLOW_TERMS
 from spef_emcc_ros.core.jit.compiling import inner, kernel
-from spef_emcc_ros.core.jit.ordering import stable_order
-from spef_emcc_ros.core.jit.records import floats, record_type
 from spef_emcc_ros.core.jit.scratch import Scratch
 from spef_emcc_ros.core.params import Params
 from spef_emcc_ros.core.tracking.assignment import assign
@@ -21,6 +19,7 @@ from spef_emcc_ros.core.tracking.confirmation import Standards, gather_signs, ju
 from spef_emcc_ros.core.tracking.doubts import DOUBTS, IN_A_WAKE
 from spef_emcc_ros.core.tracking.identity import give_ids
 from spef_emcc_ros.core.tracking.occlusion import restore_hidden_edges
+from spef_emcc_ros.core.tracking.reporting import BOX, boxes_of
 from spef_emcc_ros.core.tracking.track import (
     TRACK,
     begin,
@@ -39,16 +38,6 @@ _CLAIMING_S = 0.11  # after a track's first miss
 _STARTING_S = 0.14  # a camera's start shows within four beats, and the tracks of those are the scene's edges
 _OUT_OF_VIEW_S = 0.3
 _NO_FLOW = np.zeros(FLOW_TERMS)
-_BOX = record_type(  # the fields of `Box`
-    [
-        *((name, np.int64) for name in "xywh"),
-        *floats("score"),
-        ("track_id", np.int64),
-        *floats("vx", "vy"),
-        ("predicted", np.bool_),
-        *floats("time_to_contact_s", "position_sd", "velocity_sd"),
-    ],
-)
 
 
 class Tracker:
@@ -56,7 +45,7 @@ class Tracker:
 
     def __init__(self, width: int, height: int, params: Params) -> None:
         self._size, self._last_id, self._ahead_s = (width, height), 0, 0.0
-        self._predicted, self._boxes = Scratch(PREDICTED), Scratch(_BOX)
+        self._predicted, self._boxes = Scratch(PREDICTED), Scratch(BOX)
         self._in_use, self._spare = Scratch(TRACK), Scratch(TRACK)
         self._blank = np.zeros(1, TRACK)  # what a new track starts from
         self.forget()
@@ -121,7 +110,7 @@ class Tracker:
 
     def _rows(self, doubt: int) -> list[Any]:
         rows = self._boxes.at_least(len(self.tracks))
-        return rows[: _boxes_of(self.tracks, doubt, self._ahead_s, self._size, rows)].tolist()
+        return rows[: boxes_of(self.tracks, doubt, self._ahead_s, self._size, rows)].tolist()
 
 
 @kernel
@@ -196,38 +185,3 @@ def _patience_s(track: Any, view: tuple[int, ...], c: Any) -> float:
         return c.tentative_s
     x, y = (track.left + track.right) / 2, (track.top + track.bottom) / 2
     return math.inf if view[0] < x < view[2] and view[1] < y < view[3] else _OUT_OF_VIEW_S
-
-
-@kernel
-def _boxes_of(
-    tracks: np.ndarray, doubt: int, ahead_s: float, size: tuple[int, int], boxes: np.ndarray
-) -> int:
-    """Fill `boxes` with the tracks of one `doubt` that were just seen, the highest score first."""
-    shown, ranks, count = np.empty(len(tracks), np.int64), np.empty(len(tracks)), 0
-    for i in range(len(tracks)):
-        shown[count], ranks[count] = i, -tracks[i].odds
-        count += tracks[i].missed_s == 0 and tracks[i].doubt == doubt
-    order = stable_order(ranks[:count])
-    for i in range(count):
-        _describe(tracks[shown[order[i]]], ahead_s, size, boxes[i])
-    return count
-
-
-@inner
-def _describe(track: Any, ahead_s: float, size: tuple[int, int], box: Any) -> None:
-    box.vx, box.vy = track.x.rate + track.scene_vx, track.y.rate + track.scene_vy
-    box.x, box.w = _whole_pixels(track.left + box.vx * ahead_s, track.right + box.vx * ahead_s, size[0])
-    box.y, box.h = _whole_pixels(track.top + box.vy * ahead_s, track.bottom + box.vy * ahead_s, size[1])
-    box.score, box.track_id = track.odds / (1 + track.odds), track.id
-    box.predicted = track.is_shared > 0 or ahead_s > 0
-    box.time_to_contact_s = max(track.contact_s - ahead_s, 0.0)
-    box.position_sd = math.sqrt((track.x.variance + track.y.variance) / 2)
-    box.velocity_sd = math.sqrt((track.x.rate_variance + track.y.rate_variance) / 2)
-
-
-@inner
-def _whole_pixels(low: float, high: float, limit: int) -> tuple[int, int]:
-    """The first pixel and their number, on the sensor."""
-    stop = min(max(int(high + 0.5), 1), limit)
-    first = min(max(int(low + 0.5), 0), stop - 1)
-    return first, stop - first
