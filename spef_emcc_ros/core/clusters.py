@@ -147,5 +147,5 @@ def clusters_of(boxes: Sequence[Box], half_score_evidence: float) -> np.ndarray:
     odds, scores = np.array([odds_of(box.score) for box in boxes]), np.array([box.score for box in boxes])
     clusters["evidence"] = clusters["new_evidence"] = half_score_evidence * odds + 1e-9
     clusters["pixels"] = np.clip(clusters["evidence"] / 3, _LEAST_FILL * w * h, w * h)
-    clusters["contrast"], clusters["claimant"] = scores**4, -1
+    clusters["contrast"], clusters["claimant"], clusters["idle_s"] = scores**4, -1, np.inf
     return clusters

@@ -23,7 +23,7 @@ TRACK = record_type(
         *floats(*EDGES),  # the whole object, even while only parts of it fire
         ("seen", record_type(floats(*EDGES))),  # its last cluster, moved along
         ("first", record_type(floats(*EDGES))),  # its first one, moved along with the scene
-        ("shown", record_type(floats(*EDGES, "vx", "vy"))),  # likewise, as it was last published
+        ("shown", record_type(floats(*EDGES, "vx", "vy"))),  # its last published box, moved likewise
         *((name, kalman.FILTER) for name in ("x", "y")),  # rates are against the scene
         *((name, kalman.FILTER) for name in ("by_width", "by_height")),  # its distance, for `looming`
         *floats("contact_s", "looming"),  # the time to contact; the deviations by which both sides grow
@@ -31,9 +31,8 @@ TRACK = record_type(
         *floats("mean_vx", "mean_vy"),  # over a stride
         *floats("travel_x", "travel_y"),  # a fading sum
         *floats("usual_w", "usual_h"),  # its sides, as a running mean
-        *floats(
-            "longest", "age_s", "missed_s", "alone_s", "silent_s", "waited_s", "published_s", "unpublished_s"
-        ),
+        *floats("longest", "age_s", "missed_s", "alone_s", "silent_s"),
+        *floats("waited_s", "published_s", "unpublished_s"),  # for its id; in all; since it last was
         # For `confirmation`:
         *floats("evidence", "pixels", "contrast", "one_sided", "flicker", "consistency", "haste"),
         *floats("odds", "protection", "trust"),

@@ -36,7 +36,7 @@ from spef_emcc_ros.core.window import Rectangle
 
 _CLAIMING_S = 0.11  # after a track's first miss
 _STARTING_S = 0.14  # a camera's start shows within four beats, and the tracks of those are the scene's edges
-_OUT_OF_VIEW_S = 0.3
+_OUT_OF_VIEW_S = 0.3  # enough for what only grazes the border
 _NO_FLOW = np.zeros(FLOW_TERMS)
 
 

@@ -8,8 +8,9 @@ from spef_emcc_ros.core.clusters import shared_sides
 from spef_emcc_ros.core.jit.compiling import inner
 from spef_emcc_ros.core.tracking.track import journey_of
 
-_LEAST_TREE_PIXELS, _PIXEL_RATIO = 100, 8
-_MOST_JOURNEY = 0.5
+_LEAST_TREE_PIXELS = 100  # so that the many specks of noise cost no time
+_PIXEL_RATIO = 8  # of a tree to its twig; an object's own parts differ less
+_MOST_JOURNEY = 0.5  # lengths
 
 
 @inner
@@ -21,4 +22,5 @@ def expose_twigs(tracks: np.ndarray) -> None:
             for track in tracks:
                 if _PIXEL_RATIO * track.pixels < tree.pixels and journey_of(track) < _MOST_JOURNEY:
                     w, h = shared_sides(tree, track, half_side)
-                    track.protection *= not w * h
+                    if w * h:
+                        track.protection = 0

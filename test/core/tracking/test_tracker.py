@@ -151,3 +151,23 @@ def test_hot_pixels_gain_no_evidence_from_short_windows():
         return tracker.tracks["odds"].item()
 
     assert last_odds(0.002) == pytest.approx(last_odds(1 / 30), rel=0.5)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_no_two_boxes_of_a_window_share_an_id_however_objects_come_and_go(seed):
+    rng = np.random.default_rng(seed)
+    starts, steps, sides = (
+        rng.uniform(200, 280, (12, 2)),
+        rng.uniform(-3, 3, (12, 2)),
+        rng.integers(6, 40, 12),
+    )
+    are_seen = np.repeat(rng.random((10, 12)) < 0.5, 6, axis=0)
+    found = track(
+        [
+            Box(*(starts[i] + k * steps[i]).astype(int), sides[i], sides[i], STRONG)
+            for i in np.flatnonzero(seen)
+        ]
+        for k, seen in enumerate(are_seen)
+    )
+    assert sum(map(len, found)) > 200
+    assert all(len(set(own)) == len(own) and all(own) for own in ids(found))
