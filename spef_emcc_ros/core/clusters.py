@@ -101,6 +101,13 @@ def shared_sides(a: Any, b: Any, padding: float = 0.0) -> tuple[float, float]:
 
 
 @inner
+def are_within(a: Any, b: Any, gap: float) -> bool:
+    """Whether the boxes are less than `gap` apart along both axes."""
+    w, h = shared_sides(a, b, gap)
+    return w * h > 0
+
+
+@inner
 def joint_sides(a: Any, b: Any) -> tuple[float, float]:
     """Those of the box around both."""
     return max(a.right, b.right) - min(a.left, b.left), max(a.bottom, b.bottom) - min(a.top, b.top)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from spef_emcc_ros.core.clusters import offset_of
 from spef_emcc_ros.core.jit.compiling import inner, kernel
 from spef_emcc_ros.core.jit.ordering import stable_order
 from spef_emcc_ros.core.windows.cells import CELL_PX
@@ -63,12 +64,8 @@ def assign(tracks: np.ndarray, clusters: np.ndarray, gate: float) -> np.ndarray:
 def _cost(track: Any, cluster: Any, is_claimed: bool, gate: float) -> float:
     w, h = track.right - track.left, track.bottom - track.top
     seen_w, seen_h = cluster.right - cluster.left, cluster.bottom - cluster.top
-    distance = (
-        (cluster.top + cluster.bottom - track.top - track.bottom) ** 2 / 4 / _variance(track.y, h, seen_h)
-    )
-    distance += (
-        (cluster.left + cluster.right - track.left - track.right) ** 2 / 4 / _variance(track.x, w, seen_w)
-    )
+    right, down = offset_of(cluster, track)
+    distance = down**2 / _variance(track.y, h, seen_h) + right**2 / _variance(track.x, w, seen_w)
     if distance > gate * gate:
         return np.inf
     wider, taller = (seen_w + CELL_PX) / (w + CELL_PX), (seen_h + CELL_PX) / (h + CELL_PX)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from spef_emcc_ros.core.clusters import length_of, offset_of, shared_sides
+from spef_emcc_ros.core.clusters import are_within, length_of, offset_of
 from spef_emcc_ros.core.jit.compiling import inner
 from spef_emcc_ros.core.tracking.doubts import MAY_BE_A_PART
 from spef_emcc_ros.core.tracking.track import LATELY_S
@@ -48,10 +48,9 @@ def _is_published(track: Any) -> bool:
 @inner
 def _is_beside_a_larger(track: Any, others: np.ndarray) -> bool:
     for other in others:
-        if _is_published(other) and length_of(other) > _LARGER * length_of(track):
-            w, h = shared_sides(other, track, _BESIDE * length_of(other))
-            if w * h:
-                return True
+        is_larger = length_of(other) > _LARGER * length_of(track)
+        if is_larger and _is_published(other) and are_within(other, track, _BESIDE * length_of(other)):
+            return True
     return False
 
 

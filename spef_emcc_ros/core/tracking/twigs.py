@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from spef_emcc_ros.core.clusters import shared_sides
+from spef_emcc_ros.core.clusters import are_within
 from spef_emcc_ros.core.jit.compiling import inner
 from spef_emcc_ros.core.tracking.track import journey_of
 
@@ -20,7 +20,6 @@ def expose_twigs(tracks: np.ndarray) -> None:
         if tree.doubt and not tree.missed_s and tree.pixels > _LEAST_TREE_PIXELS:
             half_side = (tree.right - tree.left + tree.bottom - tree.top) / 4
             for track in tracks:
-                if _PIXEL_RATIO * track.pixels < tree.pixels and journey_of(track) < _MOST_JOURNEY:
-                    w, h = shared_sides(tree, track, half_side)
-                    if w * h:
-                        track.protection = 0
+                is_small = _PIXEL_RATIO * track.pixels < tree.pixels
+                if is_small and journey_of(track) < _MOST_JOURNEY and are_within(tree, track, half_side):
+                    track.protection = 0

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from spef_emcc_ros.core.clusters import offset_of
 from spef_emcc_ros.core.jit.compiling import inner
 from spef_emcc_ros.core.windows.beat import BEAT_S, PAST_BEATS
 
@@ -19,7 +20,7 @@ def is_in_a_wake(track: Any, others: np.ndarray, c: Any) -> bool:
     for other in others:
         if other.id and other.missed_s < _WAKE_S and track.evidence < c.scrap_share * other.evidence:
             vx, vy = other.x.rate, other.y.rate
-            behind_x, behind_y = (other.left + other.right) / 2 - x, (other.top + other.bottom) / 2 - y
+            behind_x, behind_y = offset_of(other, track)
             ago_s = min(max((behind_x * vx + behind_y * vy) / (vx * vx + vy * vy + 1e-9), 0.0), _WAKE_S)
             if _covers(other, x + vx * ago_s, y + vy * ago_s) and not _covers(other, x, y):
                 return True
