@@ -10,6 +10,7 @@ from spef_emcc_ros.recordings.processing import detections
 
 SIZE = 320, 120
 SHORT = load_preset().updated({"spef.window_us": 2000})
+needs_scenes = pytest.mark.skipif(not SOURCE.is_dir(), reason="the scenes are not at ../shared/scenes")
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -28,14 +29,15 @@ def test_its_box_reaches_from_the_border_or_its_tail_to_its_front(seed):
             assert (box.x, box.x + box.w) == pytest.approx((left, right), abs=3 + (right - left) / 5)
 
 
-@pytest.mark.skipif(not SOURCE.is_dir(), reason="the scenes are not at ../shared/scenes")
+@needs_scenes
 def test_a_real_ball_is_soon_said_to_be_as_fast_as_its_front():
     results = detections(open_scene(SOURCE / "real_still" / "fast_ball"), SHORT)
-    boxes = [result.boxes[0] for result in results if result.boxes and result.t_end_us > 600_000]
+    boxes = [result.boxes[0] for result in results if result.boxes]
     front_px_s = (boxes[16].x + boxes[16].w - boxes[0].x - boxes[0].w) / 0.032
     assert boxes[8].vx == pytest.approx(front_px_s, rel=0.2)
 
 
+@needs_scenes
 def test_a_real_ball_that_enters_a_panning_view_mostly_has_a_box_within_10_ms():
     assert entering_figures(load_preset())["median delay, ms"] < 10
 
