@@ -59,7 +59,8 @@ def _exercise(params: Params) -> None:
             window = result.window  # as another node gets it
             finder.find(Window(window.t_start_us, window.t_end_us, window.events, 0, flow=window.flow))
     if params.spef.gate == "background":
-        Spef(_WIDTH, _HEIGHT, params.spef).push(_trembling_edges())
+        for events in (_trembling_edges(), _hot_row()):
+            Spef(_WIDTH, _HEIGHT, params.spef).push(events)
     if params.emcc.grouping == "gaps":
         _let_short_windows_wait(params)
 
@@ -79,6 +80,11 @@ def _trembling_edges() -> Events:
     stroke, y, x = np.mgrid[:5, :_HEIGHT, 2:_WIDTH:12].reshape(3, -1)
     is_dash = (y + 4 * (x // 12)) % 16 < 8
     return Events(x, y, 70_000 * stroke, stroke % 2)[is_dash]
+
+
+def _hot_row() -> Events:
+    t = np.arange(0, 140_000, 100)
+    return Events(t // 100 % _WIDTH, 0 * t, t, 0 * t)
 
 
 def _scene(pans: bool) -> Events:

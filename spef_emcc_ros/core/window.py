@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -47,6 +48,7 @@ class View(NamedTuple):
     edge_share: float  # in which edges have fired lately
     busy_share: float  # in which it kept cells in the last beat
     swing: float  # of its echoes
+    sift: Callable[[Events], Events]  # takes out those of faulty pixels
 
 
 @dataclass(frozen=True, eq=False)

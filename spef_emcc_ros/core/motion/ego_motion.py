@@ -101,16 +101,17 @@ class EgoMotion:
             if latest_us < raw.t_end_us and self.gyro.lags(span.end_us, self._params):
                 return span  # the samples have until the close
             stop = count_before(raw, self._exposed or 0, span.end_us)
-            self._count(span, raw.events, stop)
+            self._count(span, raw.events, stop, view)
             self._end(span, span_of(raw.events, 0, stop), view)
             # It stays awake: while the camera moved, SPEF could not see how busy the view is.
             span = self._span = span_from(span.end_us, raw, self._state.moves)
-        self._count(span, raw.events, len(raw.events))
+        self._count(span, raw.events, len(raw.events), view)
         return span
 
-    def _count(self, span: Span, events: Events, stop: int) -> None:
+    def _count(self, span: Span, events: Events, stop: int, view: View) -> None:
         if not self._is_asleep:
-            self._exposure.add(self._viewport.crop(span_of(events, self._exposed or 0, stop)), span.middle_us)
+            new = view.sift(span_of(events, self._exposed or 0, stop))
+            self._exposure.add(self._viewport.crop(new), span.middle_us)
         self._exposed = stop
 
     def _end(self, span: Span, last_events: Events, view: View) -> None:

@@ -11,15 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spef_emcc_ros.core.jit.bits import count_bits
 from spef_emcc_ros.core.jit.compiling import index, inner, kernel
-from spef_emcc_ros.core.spef.faulty_lines import set_hot_lines_aside
 from spef_emcc_ros.core.windows.blocks import BLOCKS_ACROSS, Blocks
-from spef_emcc_ros.core.windows.cells import CELL_PX, count_by_polarity, fired_pixels
+from spef_emcc_ros.core.windows.cells import count_by_polarity
 
 _BLOCKS = BLOCKS_ACROSS**2
-_MAX_STEADY_PIXELS, _MAX_STEADY_AROUND = 7, 40  # in a cell and in 3x3: more are an object or a lamp
-_FLICKERING_SHARE = 0.3  # of the cells: if so many have steady pixels, it is the light, and twice as many may
 _CLIPPING_ROUNDS = 8
 
 
@@ -29,17 +25,16 @@ class Activity(NamedTuple):
     fired: np.ndarray  # in this beat
     before: np.ndarray  # in the last beat
     past: np.ndarray  # in the last two beats
-    both_ways: np.ndarray  # ON and OFF in the last beat
-    steady: np.ndarray  # hot or flickering, and so left out of the counts
+    faulty: np.ndarray  # these are left out of the counts
     counts: np.ndarray
     block_of: np.ndarray  # as in `Blocks`
     block_areas: np.ndarray  # in pixels
     block_counts: np.ndarray
 
 
-def new_activity(blocks: Blocks) -> Activity:
-    fired, before, past, both_ways, steady, counts = np.zeros((6, len(blocks.of_cell)), np.uint32)
-    return Activity(fired, before, past, both_ways, steady, counts, *blocks, np.zeros((_BLOCKS, 4), np.int32))
+def new_activity(blocks: Blocks, faulty: np.ndarray) -> Activity:
+    fired, before, past, counts = np.zeros((4, len(blocks.of_cell)), np.uint32)
+    return Activity(fired, before, past, faulty, counts, *blocks, np.zeros((_BLOCKS, 4), np.int32))
 
 
 @inner
@@ -71,11 +66,11 @@ def counts_around(counts: np.ndarray, cell: int, columns: int) -> np.uint32:
 
 @inner
 def add_window(activity: Activity, numbers: np.ndarray, records: np.ndarray) -> None:
-    fired, _, past, _, steady, counts, block_of, _, block_counts = activity
+    fired, _, past, faulty, counts, block_of, _, block_counts = activity
     for i in range(len(numbers)):
         cell = numbers[i]
         fired[cell] |= np.uint32(records[i])
-        now = _counts_of(fired[cell] & ~steady[cell], past[cell])
+        now = _counts_of(fired[cell] & ~faulty[cell], past[cell])
         for which in range(4):
             block_counts[block_of[cell], which] += byte_of(now, which) - byte_of(counts[cell], which)
         counts[cell] = now
@@ -102,25 +97,10 @@ def view_level(activity: Activity, which: int) -> float:
 
 @kernel
 def start_beat(plain_activity: tuple[np.ndarray, ...], columns: int) -> None:
-    """Move this beat into the past. A pixel is steady from firing both ways twice, until it rests."""
-    fired, before, past, both_ways, steady, counts, block_of, block_areas, block_counts = plain_activity
+    """Move this beat into the past."""
+    fired, before, past, faulty, counts, block_of, _, block_counts = plain_activity
     for cell in range(len(fired)):
-        both = np.int64(fired[cell] & fired[cell] >> 16)
-        pixels = both & both_ways[cell] | steady[cell] & fired_pixels(fired[cell])
-        both_ways[cell], steady[cell] = both, pixels | pixels << 16
-    flickering = 0
-    for cell in range(len(fired)):
-        counts[cell] = count_bits(steady[cell] & 0xFFFF)
-        flickering += counts[cell] > 0
-    allowance = 1 + flickering * CELL_PX**2 / (block_areas.sum() + 1) / _FLICKERING_SHARE
-    most, most_around = np.uint32(allowance * _MAX_STEADY_PIXELS), np.uint32(allowance * _MAX_STEADY_AROUND)
-    for i in range(len(fired) - 2 * columns - 2):
-        place = index(i + columns + 1)
-        is_few = (counts[place] <= most) & (counts_around(counts, i + columns + 1, columns) <= most_around)
-        steady[place] = steady[place] if is_few else np.uint32(0)
-    set_hot_lines_aside(fired, before, columns, steady)
-    for cell in range(len(fired)):
-        past[cell] = (fired[cell] | before[cell]) & ~steady[cell]
+        past[cell] = (fired[cell] | before[cell]) & ~faulty[cell]
     for cell in range(len(fired)):
         before[cell], fired[cell] = fired[cell], 0
     for cell in range(len(fired)):

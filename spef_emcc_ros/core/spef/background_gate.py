@@ -21,7 +21,6 @@ from spef_emcc_ros.core.spef.activity import (
     start_beat,
     view_level,
 )
-from spef_emcc_ros.core.spef.faulty_lines import set_flashed_rows_aside
 from spef_emcc_ros.core.spef.lasting import add_beat, lasting_evidence, new_sums
 from spef_emcc_ros.core.spef.poisson import stands_out
 from spef_emcc_ros.core.windows.beat import PAST_BEATS, Beat
@@ -44,8 +43,9 @@ class _Test(NamedTuple):
 
 
 class BackgroundGate:
-    def __init__(self, grid: Grid, blocks: Blocks, params: SpefParams) -> None:
-        self._grid, self._params = grid, params
+    def __init__(self, grid: Grid, blocks: Blocks, faulty: np.ndarray, params: SpefParams) -> None:
+        """The `faulty` pixels are left out of the counts. The caller keeps that grid up to date."""
+        self._grid, self._faulty, self._params = grid, faulty, params
         self._rates = np.zeros((2, grid.size), np.float32)  # OFF and ON pixels a second in the 3x3 cells
         self._foreground = np.zeros(grid.size, np.uint8)  # beats that are left
         self._level_hz = np.zeros(4)  # the whole view's now, for each of the counts
@@ -55,7 +55,7 @@ class BackgroundGate:
 
     def start_counting(self, blocks: Blocks) -> None:
         """Forget which pixels have fired lately. The background stays."""
-        activity, self._beat = new_activity(blocks), Beat()
+        activity, self._beat = new_activity(blocks, self._faulty), Beat()
         self._activity, self._counts = tuple(activity), activity.counts
         self._lasting = new_sums(self._grid.size)
         self._past_s = self._unlearned_s = 0.0
@@ -129,8 +129,7 @@ def _keep_significant(
     """Fills `cells`, and returns their number. Also marks the foreground, and notes the view's level."""
     activity, test, c = Activity(*plain_activity), _Test(*plain_test), constants[0]
     rates, lasting, foreground, level_hz, columns = background
-    counts, steady = activity.counts, activity.steady
-    set_flashed_rows_aside(numbers, records, columns, steady)
+    counts, faulty = activity.counts, activity.faulty
     add_window(activity, numbers, records)
     least = np.empty(4)
     for which in range(4):
@@ -140,7 +139,7 @@ def _keep_significant(
     kept, most_past = 0, _MOST_DECLINE * test.long_s / test.short_s
     for i in range(len(numbers)):
         cell = numbers[i]
-        pixels = np.uint32(records[i]) & ~steady[cell]
+        pixels = np.uint32(records[i]) & ~faulty[cell]
         own, around = counts[cell], counts_around(counts, np.int64(cell), columns)
         off_hz, on_hz, scale = rates[0, cell], rates[1, cell], c.noise_tolerance
         short = scale * max(least[0], off_hz * test.short_s), scale * max(least[1], on_hz * test.short_s)

@@ -1,20 +1,20 @@
-"""Rows and columns of pixels that fire as a whole: faults of the readout, which are marked as steady."""
+"""Rows and columns of pixels that fire as a whole: faults of the readout."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from spef_emcc_ros.core.jit.bits import count_bits
-from spef_emcc_ros.core.jit.compiling import index, inner
+from spef_emcc_ros.core.jit.compiling import index, inner, kernel
 from spef_emcc_ros.core.windows.cells import CELL_PX, fired_pixels
 
 _FAULTY_SHARE = 0.3  # of a line
 _SAMPLED_CELLS = 24  # along one; fewer than twice as many, so that their pixels fit a byte
 
 
-@inner
+@kernel
 def set_flashed_rows_aside(
-    numbers: np.ndarray, records: np.ndarray, columns: int, steady: np.ndarray
+    numbers: np.ndarray, records: np.ndarray, columns: int, faulty: np.ndarray
 ) -> None:
     """Those of which much fires in this window, and far more than beside them."""
     first = 0
@@ -32,14 +32,18 @@ def set_flashed_rows_aside(
                 own = counts >> 16 * row & 0xFFFF
                 if own > max(_FAULTY_SHARE * CELL_PX * columns, total - own):
                     for i in range(first, stop):
-                        steady[numbers[i]] |= 0xF000F << 4 * row
+                        faulty[numbers[i]] |= 0xF000F << 4 * row
         first = stop
 
 
-@inner
-def set_hot_lines_aside(fired: np.ndarray, before: np.ndarray, columns: int, steady: np.ndarray) -> None:
-    """The rows and columns of which the same holds in the last two beats."""
-    rows = len(fired) // columns
+@kernel
+def find_hot_lines(fired: np.ndarray, before: np.ndarray, columns: int, hot: np.ndarray) -> bool:
+    """The rows and columns of which the same holds in the last two beats. Returns whether there are any.
+
+    They are marked in `hot`, and stay so as long as much of them fires: a moving scene may fire as much.
+    """
+    rows, was_hot, has_any = len(fired) // columns, hot.copy(), False
+    hot[:] = 0
     for lines, across, length, along, first_line, shift in (
         (rows, columns, columns, 1, 0xF, 4),
         (columns, 1, rows, columns, 0x1111, 1),
@@ -59,9 +63,16 @@ def set_hot_lines_aside(fired: np.ndarray, before: np.ndarray, columns: int, ste
                 now += _count_by_line(fired[index(cell)], first_line, shift)
                 earlier += _count_by_line(before[index(cell)], first_line, shift)
             for line in range(CELL_PX):
-                if _stands_out(now, line, samples) and _stands_out(earlier, line, samples):
+                marks = 0x10001 * first_line << shift * line
+                stays = (
+                    was_hot[band * across] & marks == marks
+                    and (now >> 8 * line & 0xFF) > _FAULTY_SHARE * samples
+                )
+                if stays or (_stands_out(now, line, samples) and _stands_out(earlier, line, samples)):
+                    has_any = True
                     for place in range(length):
-                        steady[index(band * across + place * along)] |= 0x10001 * first_line << shift * line
+                        hot[index(band * across + place * along)] |= marks
+    return has_any
 
 
 @inner

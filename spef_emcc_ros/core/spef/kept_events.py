@@ -88,14 +88,15 @@ class Deferrals:
 
 @kernel
 def _in_cells(x: np.ndarray, y: np.ndarray, p: np.ndarray, cells: np.ndarray, grid: Grid) -> np.ndarray:
-    is_kept, flags = np.zeros(grid.size, np.uint8), new_flags(len(x))
+    """A pixel that a cell's record lacks was sifted out as faulty."""
+    kept, flags = np.zeros(grid.size, np.uint16), new_flags(len(x))
     for i in range(len(cells)):
-        is_kept[number_of(cells[i], grid.columns)] = 1
+        kept[number_of(cells[i], grid.columns)] = fired_pixels(cells[i].record)
     for first in range(0, len(x), _BLOCK):
         stop, own = first + _BLOCK, flags[first:]
-        numbers = locate_pixels(x[first:stop], y[first:stop], p[first:stop], grid.columns)[0]
+        numbers, bits = locate_pixels(x[first:stop], y[first:stop], p[first:stop], grid.columns)
         for i in range(len(numbers)):
-            own[i] = is_kept[numbers[i]]
+            own[i] = kept[numbers[i]] >> (bits[i] & 15) & 1
     return flagged_indices(flags)
 
 

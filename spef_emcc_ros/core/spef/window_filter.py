@@ -10,6 +10,7 @@ from spef_emcc_ros.core.flow import are_on_movers
 from spef_emcc_ros.core.params import SpefParams
 from spef_emcc_ros.core.spef.background_gate import BackgroundGate
 from spef_emcc_ros.core.spef.echoes import Echoes
+from spef_emcc_ros.core.spef.faulty_pixels import FaultyPixels
 from spef_emcc_ros.core.spef.kept_events import Deferrals, DeferredEvents, kept_indices
 from spef_emcc_ros.core.spef.mover_cells import mover_cells
 from spef_emcc_ros.core.spef.paper_gate import RankGate
@@ -42,17 +43,17 @@ class WindowFilter:
     def view(self) -> View:
         """What the windows so far have shown of the whole view."""
         self.catch_up()
-        return View(
-            self.mask, self._extent.rectangle, self._watch.share, self._watch.busy_share, self._echoes.swing
-        )
+        shares = self._watch.share, self._watch.busy_share
+        return View(self.mask, self._extent.rectangle, *shares, self._echoes.swing, self._faulty.sift)
 
     def forget(self) -> None:
         params, self._extent, self._echoes = self._params, ViewExtent(self._grid), Echoes(self._grid)
+        self._faulty = FaultyPixels(self._grid)
         self._gate: RankGate | BackgroundGate | None = None
         if params.enabled and params.gate == "rank":
             self._gate = RankGate(*self._size, params.region_px or natural_region_px(*self._size), params)
         elif params.enabled:
-            self._gate = BackgroundGate(self._grid, self._blocks, params)
+            self._gate = BackgroundGate(self._grid, self._blocks, self._faulty.suspects, params)
         self._tally.take()
         self._watch, self._unwatched, self._has_paused = (
             ViewWatch(self._blocks, self._grid.columns),
@@ -84,7 +85,8 @@ class WindowFilter:
             # A rank means something only among the events that the camera's motion does not explain.
             self._is_streaming = not (awaits_movers and isinstance(self._gate, RankGate))
         if isinstance(self._gate, BackgroundGate):
-            self._tally.add(self.mask.apply(events))
+            self.catch_up()
+            self._tally.add(self._faulty.sift(self.mask.apply(events)))
         elif self._gate is not None and self._is_streaming:
             self._gate.observe(self.mask.apply(events))
 
@@ -92,8 +94,9 @@ class WindowFilter:
         """The last window's upkeep, for which no box should wait."""
         if self._unwatched is not None:
             assert isinstance(self._gate, BackgroundGate)
-            self._gate.catch_up()
             (numbers, records, kept, seconds, may_tremble), self._unwatched = self._unwatched, None
+            self._faulty.end_window(numbers, records, self._watch.blocks, seconds)
+            self._gate.catch_up()
             if may_tremble:  # without the gate, so that a camera that only trembles can get back to it
                 self._echoes.listen(plain_cells(numbers, records, self._grid), self._watch.blocks, seconds)
             self._watch.look(numbers, self._echoes.silenced(numbers, records), kept, seconds)
@@ -140,11 +143,13 @@ class WindowFilter:
         """A moving camera has no background: the movers decide then."""
         self.catch_up()
         (numbers, records), seconds = self._tally.take(), (raw.t_end_us - raw.t_start_us) / 1e6
+        self._faulty.listen(raw.events, seconds)
         if raw.movers is not None:
             kept = mover_cells(numbers, records, raw.movers, self._grid)
         else:
             if self._has_paused:
                 gate.start_counting(self._watch.blocks)
+            self._faulty.look_for_flashes(numbers, records)
             kept = gate.decide(numbers, records, seconds)
             self._echoes.listen(kept, self._watch.blocks, seconds)
             kept = self._echoes.weakened(kept)

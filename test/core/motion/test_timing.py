@@ -86,7 +86,10 @@ def test_the_stage_does_not_fall_asleep_by_what_spef_kept_while_the_camera_moved
     for k in range(14):
         raw = RawWindow(k * WINDOW_US, (k + 1) * WINDOW_US, events[events.t // WINDOW_US == k])
         moved.append(
-            stage.annotate(raw, View(mask, None, 0.0, busy_share=float(k == 0), swing=0.0)).flow is not None
+            stage.annotate(
+                raw, View(mask, None, 0.0, busy_share=float(k == 0), swing=0.0, sift=lambda events: events)
+            ).flow
+            is not None
         )
     first_still = moved.index(False, 5)
     assert all(moved[1:6])
