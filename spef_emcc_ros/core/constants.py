@@ -98,6 +98,7 @@ TABLE = {
     "link_two_speeds": Constant(10, 0, "two tracks claim them, which have met and move differently"),
     "link_abreast": Constant(2, 0, "or which were seen apart, and lie side by side"),
     "link_one_polarity": Constant(0.95, 0, "the sensor gives one polarity, and so half of the edges"),
+    "cut_share": Constant(0.15, 1e9, "of a part's side: with so much flush across a gap, it was cut"),
     "same_speed_px_s": Constant(40, None, "a smaller difference may be chance"),
     "solitude_s": Constant(0.35, None, "alone for so long, a track is an object of its own"),
     "claim_margin_px": Constant(1.1, None, "around a predicted box"),

@@ -18,6 +18,7 @@ from yardstick.variations import (
     CORNER,
     at_random,
     backwards,
+    behind_wires,
     close_up,
     in_noise,
     laid_over,
@@ -28,6 +29,7 @@ from yardstick.variations import (
     to_and_fro,
     unchanged,
     vibrating,
+    with_effect,
 )
 
 _SHORT = {"spef.window_us": 5000}
@@ -192,6 +194,7 @@ def all_sets():
         "real_still, backwards": jobs(scenes_of("real_still"), 0.5, vary=backwards),
         "real_still, ON only": jobs(scenes_of("real_still"), 0.5, vary=one_polarity),
         "real_still, close up": jobs(scenes_of("real_still"), 0.5, vary=close_up),
+        "real_still, behind wires": jobs(scenes_of("real_still"), 0.5, vary=behind_wires),
         "real_still, swaying": jobs(scenes_of("real_still"), 0.5, vary=on_a_swaying_mount),
         "real_still, to and fro": jobs(lasting, 0.5, vary=to_and_fro),
         "real_still, at random": varied_at_random(scenes_of("real_still")),
@@ -223,6 +226,10 @@ def all_sets():
             f"{name}, {start}": functools.partial(looming_figures, name, start, is_cut, settings)
             for name, start in LOOMING
         }
+    for effect in ("mains_flicker", "hot_lines", "light_switch"):
+        for name in ("real_moving", "moving"):
+            vary = functools.partial(with_effect, effect=effect)
+            sets[f"{name}, {effect}"] = jobs(scenes_of(name), 0.3, vary=vary)
     for effect in script("effects")["EFFECTS"]:
         scenes = [MADE / "effects" / f"{name.split('/')[1]}_{effect}" for name in UNDER_EFFECTS]
         sets[f"effect {effect}"] = jobs(scenes, 0.5)

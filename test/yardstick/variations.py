@@ -55,6 +55,12 @@ def one_polarity(recording, truth):
     return _with(recording, recording.events[recording.events.p == 1]), truth
 
 
+def behind_wires(recording, truth, px=2):
+    """A fence, whose wires lie on no grid."""
+    events = recording.events
+    return _with(recording, events[(events.x % 41 >= px) & ((events.y + 9) % 67 >= px)]), truth
+
+
 def close_up(recording, truth, share=0.5):
     """That share of each side of the view, around the usual place of the objects. They may then fill it."""
     size, wanted = np.array([recording.width, recording.height]), truth.wanted
@@ -116,14 +122,18 @@ def on_a_swaying_mount(recording, truth, hz=4.3):
         turn = 2 * np.pi * hz * t_us / 1e6
         return np.array([np.sin(turn), 0.5 * np.sin(1.13 * turn + 1)])
 
+    return with_effect(recording, truth, "shaken", path, 0, recording.events.t[-1], WINDOW_US // 3)
+
+
+def with_effect(recording, truth, effect, *arguments):
+    """One of the scenes' `effects.py` that leaves the sensor and the boxes as they are."""
     events = {name: getattr(recording.events, name).astype(int) for name in "xytp"}
     events |= {"width": recording.width, "height": recording.height}
     boxes = [
         {"t_start_us": k * WINDOW_US, "t_end_us": (k + 1) * WINDOW_US, "x": x, "y": y, "w": r - x, "h": b - y}
         for k, x, y, r, b, *_ in truth.boxes
     ]
-    rng, span = np.random.default_rng(0), (0, events["t"][-1], WINDOW_US // 3)
-    events = script("effects")["shaken"](events, boxes, rng, path, *span)[0]
+    events = script("effects")[effect](events, boxes, np.random.default_rng(0), *arguments)[0]
     return _with(recording, Events(*(events[name] for name in "xytp"))), truth
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from spef_emcc_ros.core.clusters import area_of, joint_sides, length_of, shared_sides
+from spef_emcc_ros.core.emcc.cuts import is_cut_from
 from spef_emcc_ros.core.emcc.parts import MAX_GAP_PX, absorb
 from spef_emcc_ros.core.jit.compiling import inner, kernel
 from spef_emcc_ros.core.jit.ordering import counting_order, find_root
@@ -38,15 +39,16 @@ def link_parts(
             i, j = find_root(parent, np.int64(pairs[k, 0])), find_root(parent, np.int64(pairs[k, 1]))
             if parts[i].pixels > parts[j].pixels:
                 i, j = j, i
-            small, large, gap = parts[i], parts[j], gaps[k] >> 1
+            small, large, gap, is_below = parts[i], parts[j], gaps[k] >> 1, gaps[k] & 1 > 0
             is_scrap = (
                 min(small.evidence, large.evidence) < _SCRAP_EVIDENCE and small.claimant != large.claimant
             )
-            if i == j or (i, j) == refused or (is_scrap and gap > CELL_PX):
+            if i == j or (is_scrap and gap > CELL_PX):
                 continue
-            log_reach = log_scale + _by_shape(small, large, c) + _by_tracks(small, large, predicted, c)
-            log_reach += c.link_upright if gaps[k] & 1 else -c.link_upright
-            if math.log(gap + 1) < log_reach or (gap == 0 and min(small.claimant, large.claimant) < 0):
+            is_cut = pairs[k, 2] and not is_last and is_cut_from(parts, i, j, pairs[k, 2], gap, is_below, c)
+            if not is_cut and (i, j) == refused:
+                continue
+            if is_cut or _reaches(small, large, gap, is_below, predicted, log_scale, c):
                 handed_on = _handed_on(small, c) + _handed_on(large, c)
                 absorb(large, small)
                 large.parts_wholeness = handed_on / large.pixels
@@ -55,6 +57,16 @@ def link_parts(
                 refused = i, j
                 if is_last:
                     _note_neighbours(small, large, gap)
+
+
+@inner
+def _reaches(
+    small: Any, large: Any, gap: int, is_below: bool, predicted: np.ndarray, log_scale: float, c: Any
+) -> bool:
+    if gap == 0 and min(small.claimant, large.claimant) < 0:
+        return True
+    log_reach = log_scale + _by_shape(small, large, c) + _by_tracks(small, large, predicted, c)
+    return math.log(gap + 1) < log_reach + (c.link_upright if is_below else -c.link_upright)
 
 
 @inner

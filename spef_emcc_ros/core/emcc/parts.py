@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from spef_emcc_ros.core.clusters import EDGES
-from spef_emcc_ros.core.emcc.seams import seam_rows_before
+from spef_emcc_ros.core.emcc.cuts import WIDEST_CUT_PX, flush_pixels
 from spef_emcc_ros.core.jit.bits import trailing_zeros
 from spef_emcc_ros.core.jit.compiling import index, inner, kernel
 from spef_emcc_ros.core.jit.ordering import find_root
@@ -30,6 +30,7 @@ PART = record_type(
         *floats("on_excess"),  # ON pixels less OFF pixels, beyond the sensor's bias
         *floats("parts_wholeness"),  # the mean of what was linked into it; see `linking`
         *((name, np.int32) for name in ("claimant", "is_shared", "has_neighbour")),
+        *((name, np.int32) for name in ("flush_px", "flush_with")),  # for `cuts`
     ],
 )
 
@@ -45,16 +46,15 @@ def find_parts(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Fills `parts`. `table` is a grid of zeros, and is left so.
 
-    Returns the forest, the pairs of cells that face each other across a gap, and for each pair
-    twice the gap in pixels, plus one if they lie above each other.
+    Returns the forest, the pairs of cells that face each other across a gap with their `flush_pixels`, and
+    for each pair twice the gap in pixels, plus one if they lie above each other.
     """
     for i in range(len(cells)):
         _measure(cells[i], polarity_bias, parts[i])
         table[cells[i].row, cells[i].column] = (i + 1) * (cells[i].share > 0)
-    in_seams = seam_rows_before(cells, len(table))
     _claim(predicted, table, constants[0].claim_margin_px, parts[: len(cells)])
     parent, count = np.empty(len(cells), np.int64), 0
-    pairs, gaps = np.empty((4 * len(cells), 2), np.int32), np.empty(4 * len(cells), np.uint32)
+    pairs, gaps = np.empty((4 * len(cells), 3), np.int32), np.empty(4 * len(cells), np.uint32)
     above, left = np.zeros(table.shape[1], np.int64), 0  # like the table, these count from 1
     for i in range(len(cells)):
         parent[i], row, column, own = i, np.int64(cells[i].row), np.int64(cells[i].column), parts[i]
@@ -68,11 +68,14 @@ def find_parts(
         for way, near in enumerate((beside, above[column], corners[0], corners[1])):
             if near:
                 other = parts[near - 1]
-                rows = own.top - other.bottom
-                if rows > 0:
-                    rows -= in_seams[index(own.top)] - in_seams[index(other.bottom)]
-                gap = max(own.left - other.right, other.left - own.right, rows, 0.0)
+                gap = max(own.left - other.right, other.left - own.right, own.top - other.bottom, 0.0)
                 pairs[count, 0], pairs[count, 1], gaps[count] = i, near - 1, 2 * gap + (way > 0)
+                pairs[count, 2] = 0
+                if way < 2 and 0 < gap <= WIDEST_CUT_PX:
+                    last, first = (other.bottom - 1, own.top) if way else (other.right - 1, own.left)
+                    pairs[count, 2] = flush_pixels(
+                        cells[near - 1].pixels, last, cells[i].pixels, first, way > 0
+                    )
                 count += gap < MAX_GAP_PX
         left = above[column] = i + 1
     for i in range(len(cells)):
@@ -84,7 +87,8 @@ def find_parts(
             absorb(parts[j], parts[i])
             parent[i] = j
         elif i != j:
-            pairs[apart, 0], pairs[apart, 1], gaps[apart], apart = i, j, gaps[k], apart + 1
+            pairs[apart, 0], pairs[apart, 1], pairs[apart, 2] = i, j, pairs[k, 2]
+            gaps[apart], apart = gaps[k], apart + 1
     return parent, pairs[:apart], gaps[:apart]
 
 
@@ -125,6 +129,7 @@ def _measure(cell: Any, polarity_bias: float, part: Any) -> None:
     part.pixels, part.evidence = count_pixels(cell.pixels), cell.evidence * cell.share
     part.on_excess = on - off - polarity_bias * part.pixels
     part.claimant, part.is_shared, part.has_neighbour, part.parts_wholeness = -1, 0, 0, 0
+    part.flush_px = 0
 
 
 @inner

@@ -29,8 +29,6 @@ def two_blobs():
 @given(scenes())
 def test_parts_of_whole_cells_are_scipys_connected_components(scene):
     width, height, events = scene
-    y, x = np.mgrid[:height:4, width : 2 * width + 8 : 4].reshape(2, -1)  # a wall, so that no row is a seam
-    events, width = Events.concatenate([events, Events(x, y, 0 * x, 0 * x)]), 2 * width + 8
     grid, image = grid_over(width, height), np.zeros((-(-height // 4), -(-width // 4)), bool)
     image[events.y // 4, events.x // 4] = True
     cells = Pool().add(cells_of(events, grid), 0, 1.0)

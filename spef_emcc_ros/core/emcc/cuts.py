@@ -1,0 +1,41 @@
+"""Cuts: a wire, a post, a dead column or an empty row of the readout leaves a gap in an object.
+
+Its edges run on across that gap, so pixels of one polarity lie flush at both sides. Neighbours taper, and
+their polarities have nothing to do with each other.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from spef_emcc_ros.core.jit.compiling import inner
+from spef_emcc_ros.core.windows.cells import CELL_PX, count_pixels
+
+WIDEST_CUT_PX = 16
+_CHANCE_PX = 2
+_FIRST_COLUMN, _FIRST_ROW = 0x11111111, 0x000F000F  # of a cell, in both polarities
+
+
+@inner
+def flush_pixels(before: Any, last: float, after: Any, first: float, is_below: bool) -> int:
+    """Those in which two cells' `pixels` agree: in the line `last` of one, and `first` of the other."""
+    step, line = (CELL_PX, _FIRST_ROW) if is_below else (1, _FIRST_COLUMN)
+    one, other = (
+        np.int64(before) >> step * (int(last) % CELL_PX),
+        np.int64(after) >> step * (int(first) % CELL_PX),
+    )
+    return count_pixels(one & other & line)
+
+
+@inner
+def is_cut_from(
+    parts: np.ndarray, own: int, other: int, flush: int, gap: int, is_below: bool, c: Any
+) -> bool:
+    """Add the `flush` pixels of two cells to those between two parts. Half will do in one track."""
+    part = parts[own]
+    part.flush_px, part.flush_with = part.flush_px * (part.flush_with == other) + flush, other
+    side = part.right - part.left if is_below else part.bottom - part.top
+    is_one_track = part.claimant == parts[other].claimant >= 0
+    return part.flush_px > _CHANCE_PX + (c.cut_share * side + gap / 2) / (1 + is_one_track)
