@@ -15,6 +15,7 @@ from spef_emcc_ros.core.motion.fit_schedule import FitSchedule
 from spef_emcc_ros.core.motion.frames import frame_of
 from spef_emcc_ros.core.motion.gyro_input import GyroInput
 from spef_emcc_ros.core.motion.images import halve
+from spef_emcc_ros.core.motion.long_frames import LongFrames
 from spef_emcc_ros.core.motion.mover_map import MoverMap
 from spef_emcc_ros.core.motion.scene_flow import SceneFlow
 from spef_emcc_ros.core.motion.shaking import may_tremble, shake_evidence
@@ -58,7 +59,7 @@ class EgoMotion:
         self._exposure = Exposure(self._viewport.grid)
         self._span: Span | None = None
         self._is_quiet = self._is_asleep = False
-        self._scene, self._schedule = SceneFlow(), FitSchedule()
+        self._scene, self._long_frames, self._schedule = SceneFlow(), LongFrames(), FitSchedule()
         self._forget_movers()
 
     def _forget_movers(self) -> None:
@@ -128,7 +129,7 @@ class EgoMotion:
         self._is_quiet = may_sleep and max(view.busy_share, view.edge_share) < _WAKING_SHARE
         self._is_asleep = self._schedule.skips_next(may_sleep and self._state.surely_stands) or self._is_quiet
         if self._is_asleep and not was_asleep:
-            self._scene = SceneFlow()
+            self._scene, self._long_frames = SceneFlow(), LongFrames()
 
     def _use(self, viewport: Viewport) -> None:
         """Start afresh if it leaves other squares than the last one."""
@@ -171,6 +172,7 @@ class EgoMotion:
         if self._state.moves:  # before a still camera, what fires thinly is leaves and water
             prior *= thinness(patches.counts, texture_of(patches.energy), prior)
         pair = self._scene.follow(counts, whole, prior, guess, halve(bend))
+        pair, patches = self._long_frames.improve(pair, patches, images, prior, halve(bend))
         flow = pair.parts * pair.fit.flow
         signs = scene_signs(pair.fit.agreement, patches, in_use * viewport.unpadded)
         evidence = signs.evidence() if self._state.moves else signs.starting_evidence()
@@ -181,7 +183,7 @@ class EgoMotion:
         self._may_tremble = may_tremble(signs, speed)
         if self._may_tremble and swing > constant("tremble_swing"):
             speed = 0.0  # no fit can tell the sum of strokes that are a pixel long
-        lag_us = (end_us - start_us) // 2 if pair.parts == 1 else 0
+        lag_us = int((end_us - start_us) * (1 / pair.parts - 0.5))
         is_confirmed = self.gyro.confirms(flow, lag_us, is_sure=evidence > 0 and self._state.moves)
         if guess is not None:
             # A gyroscope has a bias, so it only lowers the bar, unless the events bear it out.

@@ -25,7 +25,7 @@ _CREEP_NOISE_ENERGY, _CREEP_NOISE, _MAX_CREEP, _PARALLAX_DAMPING = 0.9, 0.085, 2
 
 
 @kernel
-def gains(fine: np.ndarray, coarse: np.ndarray, speed: np.ndarray, parts: int) -> np.ndarray:
+def gains(fine: np.ndarray, coarse: np.ndarray, speed: np.ndarray, parts: float) -> np.ndarray:
     """From `best_match` at both sizes."""
     gain = np.empty(speed.shape, np.float32)
     for y in range(speed.shape[0]):
@@ -55,7 +55,12 @@ def followed_signs(with_scene: np.ndarray, in_place: np.ndarray) -> tuple[np.nda
 
 @kernel
 def remember(
-    memory: np.ndarray, tensors: np.ndarray, gain: np.ndarray, density: np.ndarray, parts: int, exposures: int
+    memory: np.ndarray,
+    tensors: np.ndarray,
+    gain: np.ndarray,
+    density: np.ndarray,
+    parts: float,
+    exposures: int,
 ) -> None:
     """Running means. A tensor counts as far as the frames look alike there."""
     rate, tiny = np.float32(max(_MEMORY_GAIN, 1 / exposures)), np.float32(1e-9)

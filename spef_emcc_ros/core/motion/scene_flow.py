@@ -25,7 +25,7 @@ class Pair(NamedTuple):
     before: Frame
     after: Frame
     fit: Fit
-    parts: int
+    parts: float
 
 
 class SceneFlow:
@@ -52,7 +52,7 @@ class SceneFlow:
         if wholes and (fit := wholes.fit(self._flow)).quality > self._good_enough:
             self._flow, self._steady = fit.flow, self._steady + 1
             self._put_off = None if self._steady % _STEADY_EXPOSURES else best_pair
-            return Pair(wholes.before, whole, fit, 1)
+            return Pair(wholes.before, whole, fit, 1.0)
         return best_pair()
 
     @property
@@ -77,11 +77,11 @@ class SceneFlow:
         told = [] if guess is None else [guess / 2]
         guesses = *told, self._flow / 2, best_shift(first, second), _NO_FLOW
         halves = Alignment(first, second, prior, bend / 2).fit(*guesses)
-        pair = Pair(first, second, halves, 2)
+        pair = Pair(first, second, halves, 2.0)
         if wholes:
             fit = wholes.fit(halves.flow + self._half_flow, best_shift(wholes.before, wholes.after))
             if fit.quality * _WHOLE_BONUS > halves.quality:
-                pair = Pair(wholes.before, wholes.after, fit, 1)
+                pair = Pair(wholes.before, wholes.after, fit, 1.0)
         self._flow, self._half_flow = pair.parts * pair.fit.flow, halves.flow
         self._good_enough = max(halves.quality, _HELD_SHARE * pair.fit.quality, _SURE_QUALITY)
         return pair
