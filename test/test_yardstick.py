@@ -3,11 +3,13 @@
 import numpy as np
 import pytest
 from yardstick import protocol
+from yardstick.motion_clips import Replay, state_clip
 from yardstick.scenes import SOURCE, open_scene, script
 from yardstick.sets import all_sets, means, measure
 from yardstick.table import is_worse, read_table
 
 from spef_emcc_ros import load_preset
+from spef_emcc_ros.core.detector import BoxFinder
 from spef_emcc_ros.recordings.processing import detections
 
 
@@ -32,6 +34,13 @@ def test_a_sparse_walker_is_found_in_noise(data):
 
 def test_a_walker_who_fills_the_view_and_passes_for_the_scene_is_not_learned_as_clutter_afterwards(data):
     assert all_sets()["real_still, close up"]["walker_1"](load_preset())["F1"] > 0.8
+
+
+def test_the_clips_for_the_search_of_constants_replay_what_the_detector_does(data):
+    scene, params = open_scene(SOURCE / "real_moving" / "thrown_ball"), load_preset()
+    replayed = map(BoxFinder(scene.width, scene.height, params).find, Replay(scene, params))
+    assert [result.boxes for result in replayed] == [result.boxes for result in detections(scene, params)]
+    assert [state_clip("", scene, params, moves).score(params) for moves in (False, True)] == [0, 1]
 
 
 @pytest.mark.parametrize("name", ["walker_shadow_1", "night_person"])

@@ -9,7 +9,7 @@ from unittest import mock
 import numpy as np
 
 from spef_emcc_ros import Events, Window
-from spef_emcc_ros.core.motion import ego_motion, mover_map
+from spef_emcc_ros.core.motion import estimate, mover_map
 from spef_emcc_ros.core.motion.camera_state import CameraState, scene_signs
 from spef_emcc_ros.core.motion.mover_odds import judge_blocks
 from spef_emcc_ros.core.motion.timing import LEAD_US
@@ -66,7 +66,9 @@ class StateClip(NamedTuple):
                 state.rest()
             else:
                 signs, speed, shaking = measured
-                state.update(signs.evidence(), speed, 1.0, shaking)
+                state.update(
+                    signs.evidence() if state.moves else signs.starting_evidence(), speed, 1.0, shaking
+                )
             right.append(state.moves == self.moves)
         return np.mean(right[3:])
 
@@ -78,16 +80,16 @@ def state_clip(name, recording, params, moves):
         fits.append(scene_signs(*arguments))
         return fits[-1]
 
-    def develop(stage, span, events, develop=ego_motion.EgoMotion._develop):
-        develop(stage, span, events)
+    def add(stage, counts, span, *others, add=estimate.MotionEstimate.add):
+        add(stage, counts, span, *others)
         measured[span.end_us] = fits.pop(), *motions.pop()
 
     measured = {}
     with (
-        mock.patch.object(ego_motion, "scene_signs", weigh),
+        mock.patch.object(estimate, "scene_signs", weigh),
         # Other constants may not be so sure that it stands.
         mock.patch.object(CameraState, "surely_stands", False),
-        mock.patch.object(ego_motion.EgoMotion, "_develop", develop),
+        mock.patch.object(estimate.MotionEstimate, "add", add),
         mock.patch.object(CameraState, "update", lambda *own: (motions.append(own[2::2]), update(*own))),
     ):
         ends = [window.t_end_us for window in filtered_windows(recording, params)]

@@ -51,6 +51,14 @@ def thinned(recording, truth, share=0.5):
     return _with(recording, recording.events[is_kept]), truth
 
 
+def slowed(recording, truth, factor=3):
+    """Each window's true boxes stand for that many."""
+    events, boxes = recording.events, truth.boxes.repeat(factor, 0)
+    boxes[:, 0] = factor * boxes[:, 0] + np.arange(len(boxes)) % factor
+    scored = Truth(boxes[np.argsort(boxes[:, 0], kind="stable")], factor * (truth.last_window + 1) - 1)
+    return _with(recording, Events(events.x, events.y, factor * events.t, events.p)), scored
+
+
 def one_polarity(recording, truth):
     return _with(recording, recording.events[recording.events.p == 1]), truth
 

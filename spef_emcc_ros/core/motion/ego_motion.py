@@ -2,36 +2,23 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from spef_emcc_ros.core.camera import GyroSample, Lens
-from spef_emcc_ros.core.constants import constant
 from spef_emcc_ros.core.events import Events, check_sensor_size, span_of
-from spef_emcc_ros.core.flow import FLOW_TERMS
-from spef_emcc_ros.core.motion.alignment import Fit, flow_field, thinness
-from spef_emcc_ros.core.motion.camera_state import CameraState, patches_of, scene_signs, texture_of
+from spef_emcc_ros.core.motion.camera_state import CameraState
+from spef_emcc_ros.core.motion.estimate import MotionEstimate
 from spef_emcc_ros.core.motion.exposure import Exposure
 from spef_emcc_ros.core.motion.fit_schedule import FitSchedule
-from spef_emcc_ros.core.motion.frames import frame_of
+from spef_emcc_ros.core.motion.flashes import Flashes
 from spef_emcc_ros.core.motion.gyro_input import GyroInput
-from spef_emcc_ros.core.motion.images import halve
-from spef_emcc_ros.core.motion.long_frames import LongFrames
-from spef_emcc_ros.core.motion.mover_map import MoverMap
-from spef_emcc_ros.core.motion.scene_flow import SceneFlow
-from spef_emcc_ros.core.motion.shaking import may_tremble, shake_evidence
 from spef_emcc_ros.core.motion.timing import Span, count_before, span_from
 from spef_emcc_ros.core.motion.viewport import Viewport
-from spef_emcc_ros.core.motion.witness import MASKED_VOTE, witness_evidence
 from spef_emcc_ros.core.params import MotionParams, SpefParams
 from spef_emcc_ros.core.window import RawWindow, View
-from spef_emcc_ros.core.windows.beat import BEAT_S
 from spef_emcc_ros.core.windows.pixel_mask import PixelMask
 
-_MAX_MISFIT = 0.8
 _MAX_STILL_SHARE = 0.7  # if edges fire in more of the view, the camera moves though nothing fits
 _MAX_FIRST_SHARE = 0.5  # likewise, for the short windows before the first fit
 _WAKING_SHARE = 0.2
-_GYRO_MIN_SQUARES_PER_S, _GYRO_NATS = 1.0, 2.0
 
 
 class EgoMotion:
@@ -52,20 +39,14 @@ class EgoMotion:
 
     def restart(self) -> None:
         """Forget the stream, and whether the camera moves."""
-        self._state, self._may_tremble = CameraState(), False
+        self._state, self._flashes = CameraState(), Flashes()
         self._forget()
 
     def _forget(self) -> None:
         self._exposure = Exposure(self._viewport.grid)
         self._span: Span | None = None
         self._is_quiet = self._is_asleep = False
-        self._scene, self._long_frames, self._schedule = SceneFlow(), LongFrames(), FitSchedule()
-        self._forget_movers()
-
-    def _forget_movers(self) -> None:
-        self._map = MoverMap(self._viewport)
-        # Of the last exposure, and its length.
-        self._movers, self._flow, self._exposure_us = self._map.no_movers(), np.zeros(FLOW_TERMS), 1
+        self._estimate, self._schedule = MotionEstimate(self._viewport, self.gyro, self._state), FitSchedule()
 
     def reconfigure(self, params: MotionParams) -> None:
         self._params = params
@@ -77,12 +58,12 @@ class EgoMotion:
 
     def has_work(self, latest_us: int) -> bool:
         """Whether `catch_up` has more to do than to count events."""
-        return self._scene.is_behind or self._span is None or self._span.end_us <= latest_us
+        return self._estimate.scene.is_behind or self._span is None or self._span.end_us <= latest_us
 
     def catch_up(self, open_window: RawWindow, latest_us: int, view: View) -> None:
         """For an idle moment: the work that the next `annotate` would have to start with."""
         if self._span is None or self._span.start_us <= open_window.t_start_us:  # else the window ends soon
-            self._scene.catch_up()
+            self._estimate.scene.catch_up()
         if len(open_window.events):
             self._expose(open_window, latest_us, view)
 
@@ -117,7 +98,7 @@ class EgoMotion:
 
     def _end(self, span: Span, last_events: Events, view: View) -> None:
         if not self._is_asleep:
-            self._develop(span, last_events, view.swing)
+            self._estimate.add(self._exposure.take(), span, last_events, view.swing, self._params)
         self._span = None
 
     def _wake_or_sleep(self, view: View) -> None:
@@ -129,7 +110,7 @@ class EgoMotion:
         self._is_quiet = may_sleep and max(view.busy_share, view.edge_share) < _WAKING_SHARE
         self._is_asleep = self._schedule.skips_next(may_sleep and self._state.surely_stands) or self._is_quiet
         if self._is_asleep and not was_asleep:
-            self._scene, self._long_frames = SceneFlow(), LongFrames()
+            self._estimate.forget_frames()
 
     def _use(self, viewport: Viewport) -> None:
         """Start afresh if it leaves other squares than the last one."""
@@ -146,59 +127,16 @@ class EgoMotion:
         self._schedule.count(len(raw.events))
         if raw.t_end_us >= span.end_us:
             self._end(span, raw.events, view)
-        is_lost = self._is_lost(view)
+        if is_flash := self._flashes.is_in(raw, view, self._viewport.rectangle) and self._state.moves:
+            self._forget()  # it would stay in the frames and the maps
+        is_lost = is_flash or self._is_lost(view)
         if not (is_lost or self._state.moves):
             return raw
         self.uncompensated_windows += is_lost
-        share = (raw.t_end_us - raw.t_start_us) / self._exposure_us
-        movers = self._map.no_movers() if is_lost else self._movers.in_share(share)
-        # In single precision, in which it can travel with the window's events.
-        flow = (self._flow * share).astype(np.float32)
-        return raw._replace(flow=tuple(flow.tolist()), movers=movers, may_tremble=self._may_tremble)
+        flow, movers = self._estimate.for_window(raw.t_end_us - raw.t_start_us, is_lost)
+        return raw._replace(flow=flow, movers=movers, may_tremble=self._estimate.may_tremble)
 
     def _is_lost(self, view: View) -> bool:
         if self._state.moves:
-            return self._map.misfit > _MAX_MISFIT
+            return self._estimate.has_misfit
         return view.edge_share > (_MAX_STILL_SHARE if self._state.has_evidence else _MAX_FIRST_SHARE)
-
-    def _develop(self, span: Span, last_events: Events, swing: float) -> None:
-        """`last_events` are those of the exposure's last window."""
-        (start_us, end_us, is_split), viewport = span, self._viewport
-        counts, seconds = self._exposure.take(), (end_us - start_us) / 1e6
-        guess, bend = self.gyro.flow(start_us, end_us, self._params)
-        images, in_use = counts.by_polarity(), halve(viewport.in_use)
-        prior = self._map.prior * np.maximum(in_use, np.float32(MASKED_VOTE * self._state.moves))
-        patches = patches_of(images, whole := frame_of(images))
-        if self._state.moves:  # before a still camera, what fires thinly is leaves and water
-            prior *= thinness(patches.counts, texture_of(patches.energy), prior)
-        pair = self._scene.follow(counts, whole, prior, guess, halve(bend))
-        pair, patches = self._long_frames.improve(pair, patches, images, prior, halve(bend))
-        flow = pair.parts * pair.fit.flow
-        signs = scene_signs(pair.fit.agreement, patches, in_use * viewport.unpadded)
-        evidence = signs.evidence() if self._state.moves else signs.starting_evidence()
-        if in_use.min() < 1:
-            evidence = max(evidence, witness_evidence(pair, patches, in_use, viewport.unpadded, halve(bend)))
-        steps = flow_field(flow, *viewport.in_use.shape) + bend
-        speed = self._speed(steps, pair.fit, seconds)
-        self._may_tremble = may_tremble(signs, speed)
-        if self._may_tremble and swing > constant("tremble_swing"):
-            speed = 0.0  # no fit can tell the sum of strokes that are a pixel long
-        lag_us = int((end_us - start_us) * (1 / pair.parts - 0.5))
-        is_confirmed = self.gyro.confirms(flow, lag_us, is_sure=evidence > 0 and self._state.moves)
-        if guess is not None:
-            # A gyroscope has a bias, so it only lowers the bar, unless the events bear it out.
-            told_speed = self._speed(flow_field(guess, *viewport.in_use.shape), pair.fit, seconds)
-            if told_speed > _GYRO_MIN_SQUARES_PER_S:
-                evidence, speed = evidence + (np.inf if is_confirmed else _GYRO_NATS), np.inf
-        did_move = self._state.moves
-        shaking = shake_evidence(signs, last_events, viewport)
-        self._state.update(evidence, speed, seconds / BEAT_S, shaking)
-        if self._state.moves:
-            self._movers = self._map.movers(pair, counts, steps, self._params.excess, is_split, shaking > 0)
-            self._flow, self._exposure_us = viewport.to_image @ flow, end_us - start_us
-        elif did_move:
-            self._forget_movers()
-
-    def _speed(self, steps: np.ndarray, fit: Fit, seconds: float) -> float:
-        """In squares a second, where the scene shows."""
-        return fit.step_across_edges(halve(steps)) * self._exposure.grid.columns / seconds

@@ -8,6 +8,7 @@ from turning import Turn, edge_points
 
 from spef_emcc_ros import Detector, Events, Lens, load_preset
 from spef_emcc_ros.core.motion.ego_motion import EgoMotion
+from spef_emcc_ros.core.motion.estimate import MotionEstimate
 from spef_emcc_ros.core.window import RawWindow, View
 from spef_emcc_ros.core.windows.pixel_mask import PixelMask
 
@@ -19,8 +20,8 @@ PACKETS = [EVENTS[EVENTS.t // 1000 == ms] for ms in range(TURN.duration_us // 10
 
 @pytest.fixture
 def developed(monkeypatch):
-    spans, develop = [], EgoMotion._develop
-    monkeypatch.setattr(EgoMotion, "_develop", lambda *own: (spans.append(own[1]), develop(*own)))
+    spans, add = [], MotionEstimate.add
+    monkeypatch.setattr(MotionEstimate, "add", lambda *own: (spans.append(own[2]), add(*own)))
     return spans
 
 
