@@ -14,7 +14,7 @@ from spef_emcc_ros.core.jit.compiling import inner
 from spef_emcc_ros.core.windows.cells import CELL_PX, count_pixels
 
 WIDEST_CUT_PX = 16
-_CHANCE_PX = 2
+_CHANCE_PX = 1
 _FIRST_COLUMN, _FIRST_ROW = 0x11111111, 0x000F000F  # of a cell, in both polarities
 
 
