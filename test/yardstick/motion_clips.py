@@ -66,9 +66,7 @@ class StateClip(NamedTuple):
                 state.rest()
             else:
                 signs, speed, shaking = measured
-                state.update(
-                    signs.evidence() if state.moves else signs.starting_evidence(), speed, 1.0, shaking
-                )
+                state.update(signs.evidence(), speed, 1.0, shaking)
             right.append(state.moves == self.moves)
         return np.mean(right[3:])
 
@@ -82,7 +80,8 @@ def state_clip(name, recording, params, moves):
 
     def add(stage, counts, span, *others, add=estimate.MotionEstimate.add):
         add(stage, counts, span, *others)
-        measured[span.end_us] = fits.pop(), *motions.pop()
+        measured[span.end_us] = fits[0], *motions.pop()  # a second fit is the witness's
+        fits.clear()
 
     measured = {}
     with (

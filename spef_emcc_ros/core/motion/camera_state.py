@@ -53,7 +53,7 @@ class SceneSigns(NamedTuple):
     support: np.ndarray  # how far each patch bears the fit out, from 0 to 1
     spread: float = 0.0
     sides: float = 0.0
-    enclosure: float = 0.0  # 1 if it reaches one side at most, 0 if two
+    enclosure: float = 0.0  # 1 if it leaves three sides clear, as an object does, and the camera has stood
     rigidity: float = 0.0
     misfit: float = 0.0
     density: float = 0.0
@@ -65,7 +65,7 @@ class SceneSigns(NamedTuple):
             return -MOST_NATS
         return (
             constant("scene_spread") * self.spread
-            + constant("scene_sides") * self.sides
+            + constant("scene_sides") * (self.sides - self.enclosure)
             + constant("scene_rigidity") * math.log(self.rigidity + _CHANCE_RIGIDITY)
             - constant("scene_misfit") * self.misfit
             + constant("scene_base")
@@ -76,12 +76,10 @@ class SceneSigns(NamedTuple):
         doubt = constant("scene_density") * self.density + constant("scene_mixing") * self.mixing**4
         return self.rigid_evidence() - doubt
 
-    def starting_evidence(self) -> float:
-        """The same while the camera is thought to stand. What leaves three sides clear is an object then."""
-        return self.evidence() - constant("scene_sides") * self.enclosure
 
-
-def scene_signs(agreement: np.ndarray, patches: Patches, in_use: np.ndarray) -> SceneSigns:
+def scene_signs(
+    agreement: np.ndarray, patches: Patches, in_use: np.ndarray, camera_moves: bool
+) -> SceneSigns:
     """The view is the rows and columns of patches in use, as on a smaller sensor."""
     counts, energy, overlap = _beyond_noise(patches, in_use)
     view = np.ix_(in_use.any(1), in_use.any(0))
@@ -97,7 +95,7 @@ def scene_signs(agreement: np.ndarray, patches: Patches, in_use: np.ndarray) -> 
         support,
         spread=spread_of(weight),
         sides=(sides[0] + sides[1]) / 2,
-        enclosure=1 - sides[2],
+        enclosure=0.0 if camera_moves else 1 - sides[2],
         rigidity=float((weight * texture).sum() / (texture.sum() + 1)),
         misfit=float(((1 - weight) * texture).mean()),
         density=count / (count + _HALF_COUNT),

@@ -19,7 +19,7 @@ from spef_emcc_ros.core.motion.scene_flow import Pair, SceneFlow
 from spef_emcc_ros.core.motion.shaking import may_tremble, shake_evidence
 from spef_emcc_ros.core.motion.timing import Span
 from spef_emcc_ros.core.motion.viewport import Viewport
-from spef_emcc_ros.core.motion.witness import MASKED_VOTE, witness_evidence
+from spef_emcc_ros.core.motion.witness import MASKED_VOTE, witnessed_agreement
 from spef_emcc_ros.core.params import MotionParams
 from spef_emcc_ros.core.windows.beat import BEAT_S
 
@@ -63,11 +63,14 @@ class MotionEstimate:
         guess, bend = self._gyro.flow(span.start_us, span.end_us, params)
         pair, patches = self._match(counts, guess, halve(bend))
         flow, seconds = pair.parts * pair.fit.flow, exposure_us / 1e6
-        signs = scene_signs(pair.fit.agreement, patches, self._in_use * viewport.unpadded)
-        evidence = signs.evidence() if state.moves else signs.starting_evidence()
-        if self._in_use.min() < 1:
+        signs = scene_signs(pair.fit.agreement, patches, self._in_use * viewport.unpadded, state.moves)
+        evidence = signs.evidence()
+        if (
+            self._in_use.min() < 1
+            and (agreement := witnessed_agreement(pair, self._in_use, halve(bend))) is not None
+        ):
             evidence = max(
-                evidence, witness_evidence(pair, patches, self._in_use, viewport.unpadded, halve(bend))
+                evidence, scene_signs(agreement, patches, viewport.unpadded, state.moves).evidence()
             )
         steps = flow_field(flow, *viewport.in_use.shape) + bend
         speed = self._speed(steps, pair.fit, seconds)

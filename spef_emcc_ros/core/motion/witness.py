@@ -8,20 +8,15 @@ from __future__ import annotations
 import numpy as np
 
 from spef_emcc_ros.core.motion.alignment import Alignment
-from spef_emcc_ros.core.motion.camera_state import Patches, scene_signs
 from spef_emcc_ros.core.motion.scene_flow import Pair
 
 MASKED_VOTE = 0.2  # enough to carry the flow out to there
-_LEAST_KEPT = 0.8  # of the agreement in the view in use: else the masked part has led the flow astray
+_LEAST_KEPT = 0.8  # of the agreement in the view in use
 
 
-def witness_evidence(
-    pair: Pair, patches: Patches, in_use: np.ndarray, unpadded: np.ndarray, bend: np.ndarray
-) -> float:
-    """The log odds that the flow of `pair` is also the scene's in the patches that are not `in_use`."""
+def witnessed_agreement(pair: Pair, in_use: np.ndarray, bend: np.ndarray) -> np.ndarray | None:
+    """How well all patches bear out the flow of `pair`, unless those that are not `in_use` lead it astray."""
     votes = np.maximum(in_use, np.float32(MASKED_VOTE))
     fit = Alignment(pair.before, pair.after, votes, bend / pair.parts).fit(pair.fit.flow)
     kept, own = ((each.agreement * in_use).sum() for each in (fit, pair.fit))
-    if kept <= _LEAST_KEPT * own:
-        return -np.inf
-    return scene_signs(fit.agreement, patches, unpadded).evidence()
+    return fit.agreement if kept > _LEAST_KEPT * own else None

@@ -23,9 +23,14 @@ def test_a_swarm_in_lanes_is_not_the_scene():
 
 
 @pytest.mark.parametrize("box", [(60, 110, 200, 200), (100, 250, 260, 260)])
-def test_a_large_rigid_object_that_leaves_three_sides_of_the_view_clear_is_not_the_scene(box):
+@pytest.mark.parametrize("mask", [[0, 0, 0, 0], [0, 0, 30, 30]])
+def test_a_large_rigid_object_that_leaves_three_sides_of_the_view_clear_is_not_the_scene(box, mask):
     mover = Mover([0, 1e6], [box, (box[0] + 50, *box[1:])], contrast=0.8)
-    results = list(detections(RenderedScene(640, 480, 666_660, [mover], seed=1), load_preset()))
+    results = list(
+        detections(
+            RenderedScene(640, 480, 666_660, [mover], seed=1), load_preset().updated({"spef.mask": mask})
+        )
+    )
     assert not any(result.window.flow for result in results)
     assert all(result.boxes for result in results[8:])
 
@@ -57,7 +62,7 @@ def test_the_sides_of_a_small_sensor_are_shallow():
     """Objects one patch in from every side do not run off the view."""
     inner, everywhere = np.pad(np.ones((4, 6)), 1), np.ones((6, 8))
     cars, scene = (
-        scene_signs(own, Patches(own, everywhere, 0 * own), everywhere).evidence()
+        scene_signs(own, Patches(own, everywhere, 0 * own), everywhere, True).evidence()
         for own in (inner, everywhere)
     )
     assert scene > cars + constant("scene_sides")
