@@ -10,12 +10,13 @@ from spef_emcc_ros.core.windows.beat import gain_in
 
 _TILES_ACROSS, _SAMPLE = 4, 500
 _TIMES_USUAL, _LEAST_SHARE = 2, 0.1  # the latter of the pixels: a shutter's burst does no harm
-_GAIN = 0.3  # of the usual rate, for a beat: what lasts is no flash
+_GAIN = 0.3  # of the usual rate, for a beat
+_LONGEST_S, _CALM_S = 0.2, 0.1  # what lasts is no flash, nor is a strobe: it leaves no time to recover
 
 
 class Flashes:
     def __init__(self) -> None:
-        self._usual_hz = 0.0
+        self._usual_hz = self._calm_s = self._lasting_s = 0.0
 
     def is_in(self, window: RawWindow, view: View, rectangle: Rectangle) -> bool:
         """Whether one polarity's excess, in most of the `rectangle`, is far more than it usually fires."""
@@ -23,7 +24,13 @@ class Flashes:
         (left, top, right, bottom), usual = rectangle, self._usual_hz * seconds or count
         least = max(_TIMES_USUAL * usual, _LEAST_SHARE * (right - left) * (bottom - top))
         self._usual_hz = (usual + gain_in(seconds, _GAIN) * (min(count, least) - usual)) / seconds
-        return count > least and _common_excess(view.sift(window.events), rectangle) > least
+        has_burst = count > least and _common_excess(view.sift(window.events), rectangle) > least
+        self._calm_s = 0.0 if has_burst else self._calm_s + seconds
+        if self._calm_s < _CALM_S and (has_burst or self._lasting_s):
+            self._lasting_s += seconds
+        else:
+            self._lasting_s = 0.0
+        return has_burst and self._lasting_s - seconds < _LONGEST_S
 
 
 def _common_excess(events: Events, rectangle: Rectangle) -> float:

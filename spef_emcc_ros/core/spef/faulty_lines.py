@@ -40,7 +40,7 @@ def set_flashed_rows_aside(
 def find_hot_lines(fired: np.ndarray, before: np.ndarray, columns: int, hot: np.ndarray) -> bool:
     """The rows and columns of which the same holds in the last two beats. Returns whether there are any.
 
-    They are marked in `hot`, and stay so as long as much of them fires: a moving scene may fire as much.
+    They are marked in `hot`, and stay so as long as they fire more than those beside them: a scene may pass.
     """
     rows, was_hot, has_any = len(fired) // columns, hot.copy(), False
     hot[:] = 0
@@ -64,11 +64,11 @@ def find_hot_lines(fired: np.ndarray, before: np.ndarray, columns: int, hot: np.
                 earlier += _count_by_line(before[index(cell)], first_line, shift)
             for line in range(CELL_PX):
                 marks = 0x10001 * first_line << shift * line
-                stays = (
-                    was_hot[band * across] & marks == marks
-                    and (now >> 8 * line & 0xFF) > _FAULTY_SHARE * samples
-                )
-                if stays or (_stands_out(now, line, samples) and _stands_out(earlier, line, samples)):
+                if was_hot[band * across] & marks == marks:
+                    is_hot = _stands_out(now, line, samples, 1)
+                else:
+                    is_hot = _stands_out(now, line, samples, 3) and _stands_out(earlier, line, samples, 3)
+                if is_hot:
                     has_any = True
                     for place in range(length):
                         hot[index(band * across + place * along)] |= marks
@@ -84,7 +84,8 @@ def _count_by_line(pixels: np.uint32, first_line: int, shift: int) -> int:
 
 
 @inner
-def _stands_out(counts: int, line: int, samples: int) -> bool:
+def _stands_out(counts: int, line: int, samples: int, times: int) -> bool:
+    """Whether much of the line fires, and so many `times` the mean of the other three."""
     own = counts >> 8 * line & 0xFF
     total = (counts & 0xFF) + (counts >> 8 & 0xFF) + (counts >> 16 & 0xFF) + (counts >> 24)
-    return own > max(_FAULTY_SHARE * samples, total - own)
+    return own > max(_FAULTY_SHARE * samples, times * (total - own) / 3)

@@ -39,8 +39,12 @@ def test_a_flash_has_one_polarity_and_fills_most_of_the_view(events, is_flash):
     assert verdicts(burst(500, on_share=0.5), events) == [False, is_flash]
 
 
-def test_what_lasts_is_no_flash_for_long():
-    assert not any(verdicts(burst(500), *[burst(PIXELS)] * 20)[15:])
+@pytest.mark.parametrize("pause", [0, 2])
+def test_what_lasts_or_strobes_is_no_flash_for_long_but_the_next_one_is(pause):
+    calm, strobe = burst(500), [burst(10 * PIXELS), *[burst(500)] * pause] * 12
+    found = verdicts(calm, *strobe, *[calm] * 10, burst(10 * PIXELS))
+    assert found[1] and found[-1]
+    assert not any(found[9:-1])
 
 
 @pytest.mark.parametrize("window_us", [5000, 33_333])
