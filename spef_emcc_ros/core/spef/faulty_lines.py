@@ -37,12 +37,12 @@ def set_flashed_rows_aside(
 
 
 @kernel
-def find_hot_lines(fired: np.ndarray, before: np.ndarray, columns: int, hot: np.ndarray) -> bool:
-    """The rows and columns of which the same holds in the last two beats. Returns whether there are any.
+def find_hot_lines(fired: np.ndarray, before: np.ndarray, columns: int, hot: np.ndarray) -> int:
+    """The rows and columns of which the same holds in the last two beats. Returns their number of pixels.
 
     They are marked in `hot`, and stay so as long as they fire more than those beside them: a scene may pass.
     """
-    rows, was_hot, has_any = len(fired) // columns, hot.copy(), False
+    rows, was_hot, hot_pixels = len(fired) // columns, hot.copy(), 0
     hot[:] = 0
     for lines, across, length, along, first_line, shift in (
         (rows, columns, columns, 1, 0xF, 4),
@@ -69,10 +69,10 @@ def find_hot_lines(fired: np.ndarray, before: np.ndarray, columns: int, hot: np.
                 else:
                     is_hot = _stands_out(now, line, samples, 3) and _stands_out(earlier, line, samples, 3)
                 if is_hot:
-                    has_any = True
+                    hot_pixels += CELL_PX * length
                     for place in range(length):
                         hot[index(band * across + place * along)] |= marks
-    return has_any
+    return hot_pixels
 
 
 @inner

@@ -21,19 +21,21 @@ from spef_emcc_ros.core.windows.regions import flagged_indices, new_flags
 
 _MOST_IN_CELL, _MOST_AROUND = 7, 40  # the latter in 3x3 cells: more are an object or a lamp
 _FLICKERING_SHARE = 0.3  # of the cells: if so many have some, it is the light, and twice as many may
+_TELLING_SHARE = 0.005  # of a beat's events: fewer hot pixels do no harm, and sifting nearly doubles the work
 
 
 class FaultyPixels:
     """For each window: `sift` its events, `listen` to them, and `end_window` with the cells that passed.
 
     `suspects` is a grid of pixels, as in a record's low word, that is changed in place. The edges of a camera
-    that vibrates are among them, so they are sifted out only under a lamp. Hot lines always are.
+    that vibrates are among them, so they are sifted out only under a lamp. Hot lines need none.
     """
 
     def __init__(self, grid: Grid) -> None:
         self.suspects, self._lines, self._fired, self._before = np.zeros((4, grid.size), np.uint32)
         self._columns, self._beat, self._unison = grid.columns, Beat(), Unison()
         self._faulty: np.ndarray | None = None
+        self._event_count = 0  # of this beat
 
     def sift(self, events: Events) -> Events:
         if self._faulty is None:
@@ -41,6 +43,7 @@ class FaultyPixels:
         return gather(events, _sift(events.x, events.y, events.p, self._columns, self._faulty, self._fired))
 
     def listen(self, events: Events, seconds: float) -> None:
+        self._event_count += len(events.t)
         self._unison.listen(events, seconds, self.suspects, self._columns)
 
     def look_for_flashes(self, numbers: np.ndarray, records: np.ndarray) -> None:
@@ -52,12 +55,12 @@ class FaultyPixels:
         if self._beat.after(seconds):
             cells = blocks.areas.sum() / CELL_PX**2
             _find_suspects(self._fired, self._before, self._columns, cells, self.suspects)
-            self._faulty = None
-            if find_hot_lines(self._fired, self._before, self._columns, self._lines):
+            if hot_pixels := find_hot_lines(self._fired, self._before, self._columns, self._lines):
                 self.suspects |= self._lines
-                self._faulty = self._lines
+            self._faulty = self._lines if hot_pixels > _TELLING_SHARE * self._event_count else None
             if self._unison.shows_a_lamp():
                 self._faulty = self.suspects
+            self._event_count = 0
             self._fired, self._before = self._before, self._fired
             self._fired[:] = 0
 

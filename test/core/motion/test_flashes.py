@@ -43,7 +43,8 @@ def test_a_flash_has_one_polarity_and_fills_most_of_the_view(events, is_flash):
 def test_what_lasts_or_strobes_is_no_flash_for_long_but_the_next_one_is(pause):
     calm, strobe = burst(500), [burst(10 * PIXELS), *[burst(500)] * pause] * 12
     found = verdicts(calm, *strobe, *[calm] * 10, burst(10 * PIXELS))
-    assert found[1] and found[-1]
+    assert found[1]
+    assert found[-1]
     assert not any(found[9:-1])
 
 
