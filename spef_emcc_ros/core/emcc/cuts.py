@@ -33,7 +33,7 @@ def flush_pixels(before: Any, last: float, after: Any, first: float, is_below: b
 def is_cut_from(
     parts: np.ndarray, own: int, other: int, flush: int, gap: int, is_below: bool, c: Any
 ) -> bool:
-    """Add the `flush` pixels of two cells to those between two parts. Half will do in one track."""
+    """Add two cells' `flush` pixels to those between two parts. Within one track, half are enough."""
     part = parts[own]
     part.flush_px, part.flush_with = part.flush_px * (part.flush_with == other) + flush, other
     side = part.right - part.left if is_below else part.bottom - part.top

@@ -1,7 +1,7 @@
 """From parts to objects: two parts are linked if the gap between them is within their reach.
 
 The reach is their own scale. It grows with their length and falls with their pixels, so a sparse outline
-bridges wide gaps, and two dense neighbours bridge none.
+bridges wide gaps, and two dense neighbours bridge none, unless the gap is a cut (see `cuts`).
 """
 
 from __future__ import annotations
@@ -45,10 +45,10 @@ def link_parts(
             )
             if i == j or (is_scrap and gap > CELL_PX):
                 continue
-            is_cut = pairs[k, 2] and not is_last and is_cut_from(parts, i, j, pairs[k, 2], gap, is_below, c)
-            if not is_cut and (i, j) == refused:
+            was_cut = pairs[k, 2] and not is_last and is_cut_from(parts, i, j, pairs[k, 2], gap, is_below, c)
+            if not was_cut and (i, j) == refused:
                 continue
-            if is_cut or _reaches(small, large, gap, is_below, predicted, log_scale, c):
+            if was_cut or _reaches(small, large, gap, is_below, predicted, log_scale, c):
                 handed_on = _handed_on(small, c) + _handed_on(large, c)
                 absorb(large, small)
                 large.parts_wholeness = handed_on / large.pixels

@@ -28,7 +28,7 @@ class FaultyPixels:
     """For each window: `sift` its events, `listen` to them, and `end_window` with the cells that passed.
 
     `suspects` is a grid of pixels, as in a record's low word, that is changed in place. The edges of a camera
-    that vibrates are among them, so they are sifted out only under a lamp. Hot lines need none.
+    that vibrates are among them, so they are sifted out only if they follow a lamp, or form a hot line.
     """
 
     def __init__(self, grid: Grid) -> None:
@@ -46,7 +46,7 @@ class FaultyPixels:
         self._event_count += len(events.t)
         self._unison.listen(events, seconds, self.suspects, self._columns)
 
-    def look_for_flashes(self, numbers: np.ndarray, records: np.ndarray) -> None:
+    def look_for_flashed_rows(self, numbers: np.ndarray, records: np.ndarray) -> None:
         """In a window's cells, as `Tally.take` gives them. A moving scene has edges that are as long."""
         set_flashed_rows_aside(numbers, records, self._columns, self.suspects)
 

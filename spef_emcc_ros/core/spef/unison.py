@@ -10,16 +10,16 @@ from spef_emcc_ros.core.windows.beat import BEAT_S
 from spef_emcc_ros.core.windows.cells import locate_pixel
 
 _SAMPLE = 500  # events a beat: far enough apart not to be of one edge, or of one row's readout
-_LEAST_SHARE, _LEAST_AGREEMENT = 0.05, 0.4
+_LEAST_SHARE = 0.05  # of the events
+_LEAST_AGREEMENT = 0.4  # from one to the next: a lamp gives nearly 1, and a vibrating scene 0
+# The sums: of the sampled events, those of the pixels, their polarities, and each one's times the last.
+_SAMPLED, _OWN, _POLARITIES, _PRODUCTS = range(4)
 _MEMORY = 0.7  # of the sums, from one beat to the next
 
 
 class Unison:
     def __init__(self) -> None:
-        self._sums = np.zeros(
-            4
-        )  # the sampled events; those of the pixels, their polarities, and neighbours' products
-        self._last = 0
+        self._sums, self._last = np.zeros(4), 0
 
     def listen(self, events: Events, seconds: float, pixels: np.ndarray, columns: int) -> None:
         """To a window. `pixels` is a grid of those that matter, as in a record's low word."""
@@ -49,13 +49,11 @@ def _add(
     """Returns the last polarity, as -1 or 1."""
     for i in range(0, len(x), stride):
         cell, bit = locate_pixel(x[i], y[i], p[i], columns)
-        sums[0] += 1
+        sums[_SAMPLED] += 1
         if pixels[index(cell)] >> bit & 1:
             polarity = 1 if p[i] else -1
-            sums[1], sums[2], sums[3], last = (
-                sums[1] + 1,
-                sums[2] + polarity,
-                sums[3] + polarity * last,
-                polarity,
-            )
+            sums[_OWN] += 1
+            sums[_POLARITIES] += polarity
+            sums[_PRODUCTS] += polarity * last
+            last = polarity
     return last

@@ -149,7 +149,7 @@ class WindowFilter:
         else:
             if self._has_paused:
                 gate.start_counting(self._watch.blocks)
-            self._faulty.look_for_flashes(numbers, records)
+            self._faulty.look_for_flashed_rows(numbers, records)
             kept = gate.decide(numbers, records, seconds)
             self._echoes.listen(kept, self._watch.blocks, seconds)
             kept = self._echoes.weakened(kept)
