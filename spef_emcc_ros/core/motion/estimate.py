@@ -61,17 +61,13 @@ class MotionEstimate:
         """An exposure, the events of its last window, and the `swing` of the view's echoes."""
         viewport, state, exposure_us = self._viewport, self._state, span.end_us - span.start_us
         guess, bend = self._gyro.flow(span.start_us, span.end_us, params)
-        pair, patches = self._match(counts, guess, halve(bend))
+        pair, patches = self._match(counts, guess, patch_bend := halve(bend))
         flow, seconds = pair.parts * pair.fit.flow, exposure_us / 1e6
         signs = scene_signs(pair.fit.agreement, patches, self._in_use * viewport.unpadded, state.moves)
         evidence = signs.evidence()
-        if (
-            self._in_use.min() < 1
-            and (agreement := witnessed_agreement(pair, self._in_use, halve(bend))) is not None
-        ):
-            evidence = max(
-                evidence, scene_signs(agreement, patches, viewport.unpadded, state.moves).evidence()
-            )
+        if (agreement := witnessed_agreement(pair, self._in_use, patch_bend)) is not None:
+            witnessed = scene_signs(agreement, patches, viewport.unpadded, state.moves)
+            evidence = max(evidence, witnessed.evidence())
         steps = flow_field(flow, *viewport.in_use.shape) + bend
         speed = self._speed(steps, pair.fit, seconds)
         self.may_tremble = may_tremble(signs, speed)

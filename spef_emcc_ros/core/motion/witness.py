@@ -16,6 +16,8 @@ _LEAST_KEPT = 0.8  # of the agreement in the view in use
 
 def witnessed_agreement(pair: Pair, in_use: np.ndarray, bend: np.ndarray) -> np.ndarray | None:
     """How well all patches bear out the flow of `pair`, unless those that are not `in_use` lead it astray."""
+    if in_use.min() >= 1:  # no mask, no witness
+        return None
     votes = np.maximum(in_use, np.float32(MASKED_VOTE))
     fit = Alignment(pair.before, pair.after, votes, bend / pair.parts).fit(pair.fit.flow)
     kept, own = ((each.agreement * in_use).sum() for each in (fit, pair.fit))
