@@ -58,6 +58,8 @@ def test_live_counts_equal_offline_ones(graph, zones, street, tmp_path, capsys):
     graph.start("counter_node", {"zones_file": zones})
     counts.wait_for(1)
     start(graph, COMPOSED, preset="default")
+    for _ in range(2):  # the counter must find the detector, and discovery repeats itself only after a second
+        graph.next_diagnostics("/emcc_node")
     camera.size = 640, 360
     camera.connect().send(Events.concatenate(list(open_recording(street).packets())))
     live = [json.loads(message.data) for message in crossings.wait_for(len(rows))]
