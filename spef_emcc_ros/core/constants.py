@@ -43,6 +43,10 @@ TABLE = {
     "shake_speed": Constant(
         2, 0, "added to the scene's then, in squares an exposure: its strokes cancel out"
     ),
+    # Parallax
+    "least_travel": Constant(0.15, 1e9, "the view's growth in a second; less may be an error of the fit"),
+    "ground_shear": Constant(0.5, 0, "times the shear, a place that is as near as the fit's moves sideways"),
+    "clear_way": Constant(0.5, None, "in widths from the centre: how near things can be grows as its square"),
     # A block's signs of moving otherwise than the scene
     "mismatch_weight": Constant(1.4, 0, "another whole step matches better"),
     "followed_weight": Constant(3, 0, "times that, for no step in the image: few match so by chance"),

@@ -1,6 +1,7 @@
 """The labelled scenes: making those that are emulated or simulated, and opening any of them."""
 
 import functools
+import itertools
 import os
 import runpy
 import subprocess
@@ -8,7 +9,8 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from scenarios import InMemory
+from journeys import JOURNEYS, WINDOW_US, travel
+from scenarios import InMemory, all_events
 
 from spef_emcc_ros import Events, GyroSample, open_recording
 from spef_emcc_ros.settings.lens_files import load_lens
@@ -21,6 +23,7 @@ UNDER_EFFECTS = "still/cdnet_PETS2006", "still/cdnet_highway", "drones/evuav"
 # Small things in the sky, people and traffic, for a virtual camera.
 _REFILMED = "halmstad_*", "cdnet_PETS2006", "pets09_*", "sbi_CAVIAR1", "sbi_HighwayII"
 _DRONE_MARGIN_PX = 4
+_JOURNEY_SEEDS = {20: 2, 21: 2, 22: 0, 23: 0}  # with the number of things that move
 
 
 @functools.cache
@@ -54,6 +57,9 @@ def make_scenes():
         run("nuisances", MADE / "nuisances")
     if not scenes_of("drones"):
         _write_drones(MADE / UNDER_EFFECTS[-1])
+    for (number, name), (seed, movers) in itertools.product(enumerate(JOURNEYS), _JOURNEY_SEEDS.items()):
+        if not ((folder := MADE / "journeys" / f"{name}_{seed}") / "truth.csv").exists():
+            _write_journey(folder, *travel(JOURNEYS[name], [seed, number], movers))
     for scene in (MADE / name for name in UNDER_EFFECTS):
         made = {made.name.removeprefix(f"{scene.name}_") for made in scenes_of("effects")}
         if missing := [name for name in script("effects")["EFFECTS"] if name not in made]:
@@ -75,7 +81,20 @@ def _write_drones(folder):
     """The training file of EV-UAV with the median number of labels."""
     recordings = [open_recording(path) for path in sorted(DATA.glob("evuav/train/*.npz"))]
     recording = sorted(recordings, key=lambda r: np.sum(~r.labels.boxes["ignore"]))[len(recordings) // 2]
-    events, truth = Events.concatenate(list(recording.packets())), drone_truth(recording)
+    _write(folder, recording, drone_truth(recording))
+
+
+def _write_journey(folder, recording, boxes):
+    truth = [
+        {"t_start_us": window * WINDOW_US, "t_end_us": (window + 1) * WINDOW_US, "id": own_id, "loose": 0}
+        | {"x": left, "y": top, "w": right - left, "h": bottom - top, "ignore": is_unasked}
+        for window, left, top, right, bottom, own_id, _, is_unasked in boxes.astype(int).tolist()
+    ]
+    _write(folder, recording, truth)
+
+
+def _write(folder, recording, truth):
+    events = all_events(recording)
     columns = {name: getattr(events, name) for name in "xytp"}
     script("effects")["write"](
         folder, columns | {"width": recording.width, "height": recording.height}, truth

@@ -186,6 +186,8 @@ def all_sets():
         "still": jobs(scenes_of("still"), 0.5),
         "moving": jobs(scenes_of("moving"), 0.3),
         "refilmed": jobs(scenes_of("refilmed"), 0.3),
+        "journeys": jobs(scenes_of("journeys"), 0.3),
+        "journeys, 5 ms": jobs(scenes_of("journeys"), 0.3, _SHORT),
         "nuisances": jobs(scenes_of("nuisances"), 0.3),
         "real_still, 5 ms": jobs(scenes_of("real_still"), 0.5, _SHORT),
         "real_moving, 5 ms": jobs(real_moving, 0.3, _SHORT),

@@ -15,6 +15,7 @@ from spef_emcc_ros.core.motion.gyro_input import GyroInput
 from spef_emcc_ros.core.motion.images import halve
 from spef_emcc_ros.core.motion.long_frames import LongFrames
 from spef_emcc_ros.core.motion.mover_map import MoverMap
+from spef_emcc_ros.core.motion.parallax import Parallax
 from spef_emcc_ros.core.motion.scene_flow import Pair, SceneFlow
 from spef_emcc_ros.core.motion.shaking import may_tremble, shake_evidence
 from spef_emcc_ros.core.motion.timing import Span
@@ -40,7 +41,7 @@ class MotionEstimate:
         self.scene, self._long_frames = SceneFlow(), LongFrames()
 
     def _forget_movers(self) -> None:
-        self._map = MoverMap(self._viewport)
+        self._map, self._parallax = MoverMap(self._viewport), Parallax(*self._viewport.in_use.shape)
         # Of the last exposure, and its length.
         self._movers, self._flow, self._exposure_us = self._map.no_movers(), np.zeros(FLOW_TERMS), 1
 
@@ -83,6 +84,7 @@ class MotionEstimate:
         did_move, shaking = state.moves, shake_evidence(signs, last_events, viewport)
         state.update(evidence, speed, seconds / BEAT_S, shaking)
         if state.moves:
+            steps = self._parallax.added_to(steps, pair, seconds)
             self._movers = self._map.movers(pair, counts, steps, params.excess, span.is_split, shaking > 0)
             self._flow, self._exposure_us = viewport.to_image @ flow, exposure_us
         elif did_move:
