@@ -46,7 +46,7 @@ TABLE = {
     # Parallax
     "least_travel": Constant(0.15, 1e9, "the view's growth in a second; less may be an error of the fit"),
     "ground_shear": Constant(0.5, 0, "times the shear, a place that is as near as the fit's moves sideways"),
-    "clear_way": Constant(0.5, None, "in widths from the centre: how near things can be grows as its square"),
+    "clear_way": Constant(0.5, None, "in widths from the centre; only so far aside can things be very near"),
     # A block's signs of moving otherwise than the scene
     "mismatch_weight": Constant(1.4, 0, "another whole step matches better"),
     "followed_weight": Constant(3, 0, "times that, for no step in the image: few match so by chance"),
@@ -77,6 +77,7 @@ TABLE = {
     "echo_weight": Constant(5, None, "power of the share around that is no echo: strokes reach new pixels"),
     "echo_object_pixels": Constant(36, 1e9, "with so many others around, echoes are an object's, by chance"),
     "mover_ratio": Constant(13, None, "the density over the noise that a mover's score of 1 stands for"),
+    "least_mover_evidence": Constant(1, 0, "nats: a fainter cell beside a mover is noise or the scene"),
     "novelty_weight": Constant(6, 1e9, "times its novelty, that evidence counts: the rest is the scene's"),
     "most_novelty": Constant(1.5, None, "but at most so many times"),
     "sudden_pixels": Constant(4, 100, "of a cell, beyond the scene's: a mover that the fit has not seen yet"),
@@ -102,6 +103,8 @@ TABLE = {
     "link_two_speeds": Constant(10, 0, "two tracks claim them, which have met and move differently"),
     "link_abreast": Constant(2, 0, "or which were seen apart, and lie side by side"),
     "link_one_polarity": Constant(0.95, 0, "the sensor gives one polarity, and so half of the edges"),
+    "link_patchy": Constant(2.5, 0, "power of a large mover's length: only patches of it stand out"),
+    "patchy_share": Constant(0.2, None, "of a moving camera's view: a longer part is large"),
     "cut_share": Constant(0.15, 1e9, "of a part's side: with so much flush across a gap, it was cut"),
     "same_speed_px_s": Constant(40, None, "a smaller difference may be chance"),
     "solitude_s": Constant(0.35, None, "alone for so long, a track is an object of its own"),

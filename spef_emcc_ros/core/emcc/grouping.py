@@ -44,11 +44,13 @@ class GapGrouping:
         cells: np.ndarray,
         predicted: np.ndarray,
         polarity_bias: float,
+        patchy_px: float = math.inf,
         labels: np.ndarray | None = None,
     ) -> np.ndarray:
         """Every cluster of the `POOLED` cells, however weak. They last until the next call.
 
         Cells that share one of the `labels`, which are below their number, are in one cluster.
+        A part that is longer than `patchy_px` reaches further.
         """
         params, parts, clusters = (
             self._params,
@@ -61,6 +63,7 @@ class GapGrouping:
             forest,
             predicted,
             self._log_scale + float(CONSTANTS["link_one_polarity"][0]) * polarity_bias**2,
+            patchy_px,
             CONSTANTS,
             parts,
         )

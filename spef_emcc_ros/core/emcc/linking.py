@@ -27,6 +27,7 @@ def link_parts(
     forest: tuple[np.ndarray, np.ndarray, np.ndarray],
     predicted: np.ndarray,
     log_scale: float,
+    patchy_px: float,
     constants: np.ndarray,
     parts: np.ndarray,
 ) -> None:
@@ -48,7 +49,8 @@ def link_parts(
             was_cut = pairs[k, 2] and not is_last and is_cut_from(parts, i, j, pairs[k, 2], gap, is_below, c)
             if not was_cut and (i, j) == refused:
                 continue
-            if was_cut or _reaches(small, large, gap, is_below, predicted, log_scale, c):
+            patchy = c.link_patchy * math.log(max(length_of(large) / patchy_px, 1.0))
+            if was_cut or _reaches(small, large, gap, is_below, predicted, log_scale + patchy, c):
                 handed_on = _handed_on(small, c) + _handed_on(large, c)
                 absorb(large, small)
                 large.parts_wholeness = handed_on / large.pixels

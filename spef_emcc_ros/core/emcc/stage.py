@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import importlib
+import math
 
 import numpy as np
 
 from spef_emcc_ros.core.boxes import Box
 from spef_emcc_ros.core.clusters import CLUSTER, EDGES, PREDICTED, clusters_of, length_of, solidity_of
+from spef_emcc_ros.core.constants import constant
 from spef_emcc_ros.core.emcc.batching import Batch, Batcher
 from spef_emcc_ros.core.emcc.grouping import GapGrouping
 from spef_emcc_ros.core.emcc.paper_boxes import Clusterer, boxes_by_centres
@@ -17,7 +19,7 @@ from spef_emcc_ros.core.emcc.pool import Pool
 from spef_emcc_ros.core.events import Events
 from spef_emcc_ros.core.jit.compiling import kernel
 from spef_emcc_ros.core.params import EmccParams
-from spef_emcc_ros.core.window import Window
+from spef_emcc_ros.core.window import Rectangle, Window
 from spef_emcc_ros.core.windows.cells import CELL, grid_over
 from spef_emcc_ros.core.windows.tally import cells_of, locate
 
@@ -68,7 +70,9 @@ class EmccStage:
         if self._gaps is None or cells is None:
             return clusters_of(self._paper_boxes(window.events), self._params.half_score_evidence)
         labels = None if self._clusterer is None else self._baseline_labels(window.events, cells)
-        self._clusters = self._gaps.clusters(cells, predicted, self._balance.bias, labels)
+        view = window.extent or Rectangle(0, 0, *self._size)
+        patchy_px = math.inf if window.flow is None else constant("patchy_share") * (view.right - view.left)
+        self._clusters = self._gaps.clusters(cells, predicted, self._balance.bias, patchy_px, labels)
         return self._clusters
 
     def boxes(self, window: Window) -> list[Box]:

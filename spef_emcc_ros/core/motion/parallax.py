@@ -36,7 +36,7 @@ class Parallax:
         depths = [*np.multiply.outer(_FARTHER, np.ones_like(aside)), *np.multiply.outer(_NEARER, aside)]
         self._nearness = np.array(depths)
         self._ahead = self._sideways = 0.0
-        self._exposures = 0
+        self._exposures, self._last = 0, (0.0, 0.0)
 
     def added_to(self, steps: np.ndarray, pair: Pair, seconds: float) -> np.ndarray:
         """The still world's steps at the blocks, from those of the `pair`'s fit."""
@@ -54,7 +54,13 @@ class Parallax:
 
     def _follow_course(self, flow: np.ndarray) -> None:
         """Going ahead makes the view grow, and going sideways shears the ground. A turn does neither."""
+        last, self._last = (
+            self._last,
+            (agreed(flow[1], flow[5]), constant("ground_shear") * (flow[2] + flow[4])),
+        )
+        # What two exposures do not have in common is an error of the fit.
+        ahead, sideways = map(agreed, last, self._last)
         self._exposures += 1
         gain = max(_GAIN, 1 / self._exposures)
-        self._ahead += gain * (agreed(flow[1], flow[5]) - self._ahead)
-        self._sideways += gain * (constant("ground_shear") * (flow[2] + flow[4]) - self._sideways)
+        self._ahead += gain * (ahead - self._ahead)
+        self._sideways += gain * (sideways - self._sideways)

@@ -51,10 +51,15 @@ class StillMap:
         if self._map is None:
             self._map = np.array([seen, np.ones_like(seen)])
             return np.zeros_like(steps[0])
-        self._map = warp(self._map, steps, None, self._in_view)
-        if self._in_use is not None:  # what comes out from behind a mask is as new as at the image's edge
-            self._map[1] *= self._in_use
-        return halve(_test_and_learn(seen, self._map[0], self._map[1], _EXCESS_SHARE * excess), 2)
+        self._map = warp(self._forget_masked(self._map), steps, None, self._in_view)
+        usual, age = self._forget_masked(self._map)
+        return halve(_test_and_learn(seen, usual, age, _EXCESS_SHARE * excess), 2)
+
+    def _forget_masked(self, layers: np.ndarray) -> np.ndarray:
+        """What lies or lay behind a mask is as new as at the image's edge."""
+        if self._in_use is not None:
+            layers[1] *= self._in_use
+        return layers
 
 
 @kernel

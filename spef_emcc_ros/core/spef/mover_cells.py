@@ -13,7 +13,6 @@ from spef_emcc_ros.core.windows.cells import (
     BORDER,
     CELL,
     CELL_PX,
-    EVIDENCE_STEPS,
     Grid,
     count_pixels,
     set_cell,
@@ -67,8 +66,8 @@ def _keep_movers(
         weight = min(c.novelty_weight * _novelty_at(movers, column, row), c.most_novelty)
         if count >= sudden[block]:
             score, weight = max(score, np.float32(_SUDDEN_SCORE)), 1.0 if least[block] else c.front_weight
-        if score > 0:
-            evidence = max(weight * np.log1p(c.mover_ratio * score * score), 1 / EVIDENCE_STEPS)
+        evidence = weight * np.log1p(c.mover_ratio * score * score)
+        if evidence * count > c.least_mover_evidence:
             set_cell(cells[kept], numbers[i], columns, records[i], evidence)
             kept += 1
     return kept

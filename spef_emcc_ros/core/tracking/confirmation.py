@@ -28,6 +28,7 @@ _HASTE_MEMORY_S = 0.01  # an edge crosses a cell in some short windows, and none
 _STILL_FIRING_S = 0.0004  # before the window's end: a lamp seldom turns just then
 _SCENE_MARGIN = 2.0  # times the scene's speed, an edge may be a near part of it
 _USUAL_EVIDENCE = 2.0  # nats, of a pixel
+_MOST_MOVER_EVIDENCE = 3.5  # likewise; beyond it, a front's weight shapes the box, and is no density
 _CHANCE_LOOMING = 0.5  # deviations
 
 
@@ -84,9 +85,10 @@ def judge(track: Any, cluster: Any, is_at_border: bool, standards: Standards, c:
     presence = _presence(track, cluster, standards, c)
     clutter = 1 + c.clutter_weight * cluster.clutter
     doubt = clutter**2
-    liveliness = c.consistency_weight * track.consistency + c.density_weight * (
-        cluster.evidence / cluster.pixels - _USUAL_EVIDENCE
+    density = min(
+        cluster.evidence / cluster.pixels, _MOST_MOVER_EVIDENCE if standards.camera_moves else math.inf
     )
+    liveliness = c.consistency_weight * track.consistency + c.density_weight * (density - _USUAL_EVIDENCE)
     track.odds = c.prior_odds * presence * signs * math.exp(liveliness) / doubt
     sureness = _sure_signs(track, cluster, travel, is_at_border, c) * solidity * math.sqrt(presence) / clutter
     track.protection = 1 - 1 / (1 + (sureness / c.protection_level) ** 3)
@@ -131,13 +133,13 @@ def _looming(track: Any) -> float:
 
 @inner
 def _signs(track: Any, cluster: Any, travel: float, camera_moves: bool, c: Any) -> float:
-    haste = c.haste_weight * track.haste * fill_of(cluster) ** 2
+    signs = c.compact_weight * _compactness(cluster) ** 2
+    signs += c.haste_weight * track.haste * fill_of(cluster) ** 2
     if camera_moves:  # the motion stage has vouched for its pixels, and the scene's edges are among them
-        signs = c.mover_signs + c.mover_travel_weight * travel + haste
+        signs += c.mover_signs + c.mover_travel_weight * travel
     else:
-        signs = (
-            track.contrast + c.travel_weight * travel + c.compact_weight * _compactness(cluster) ** 2 + haste
-        ) * math.exp(-c.one_sided_doubt * track.one_sided)
+        signs += track.contrast + c.travel_weight * travel
+        signs *= math.exp(-c.one_sided_doubt * track.one_sided)
     return signs * (1 + c.trust_weight * track.trust**2)
 
 

@@ -169,7 +169,7 @@ def _update(
         else:
             begin(track, cluster, c)
         judge(track, cluster, is_cut(cuts), standards, c)
-        if not (track.doubt or track.id) and is_in_a_wake(track, old, c):
+        if not (track.doubt or track.id) and is_in_a_wake(track, old, standards.camera_moves > 0, c):
             track.doubt = IN_A_WAKE
         cluster.lifetime_s = pixel_lifetime(track, cluster, seconds, c)
         if not track.doubt:

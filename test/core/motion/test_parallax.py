@@ -20,10 +20,11 @@ LOW = np.s_[:, 25:29, 4:12]  # blocks off to a side, where the ground is near
 
 
 def steps_found(flow, true_steps):
-    """In squares, between two frames of noise."""
+    """In squares, between two frames of noise, after a second on that course."""
     before = blur(np.random.default_rng(0).normal(0, 3, (2, 120, COLUMNS)).astype(np.float32), 1 / 3, 2)
     pair = Pair(Frame(before), Frame(warp(before, true_steps)), Fit(flow, None, 1.0, None), 1.0)
-    return COLUMNS * Parallax(*BLOCKS).added_to(flow_field(flow, *BLOCKS), pair, 1 / 30)
+    parallax = Parallax(*BLOCKS)
+    return COLUMNS * [parallax.added_to(flow_field(flow, *BLOCKS), pair, 1 / 30) for _ in range(30)][-1]
 
 
 @pytest.mark.parametrize("zoom", [ZOOM, -ZOOM], ids=["ahead", "back"])

@@ -61,8 +61,9 @@ def test_a_gyroscope_agrees_with_a_region_of_interest():
 
 
 @pytest.mark.parametrize("hides_the_scene", [False, True])
-def test_a_mask_is_no_object_in_a_pan(hides_the_scene):
-    events = all_events(RenderedScene(*SIZE, 999_990, [], lambda s: (450 * s - 225, 0, 0, 1)))
+@pytest.mark.parametrize("seed", range(3))
+def test_a_mask_is_no_object_in_a_pan(hides_the_scene, seed):
+    events = all_events(RenderedScene(*SIZE, 999_990, [], lambda s: (450 * s - 225, 0, 0, 1), seed=seed))
     if hides_the_scene:
         events = events[(events.x < 150) | (events.x >= 190)]
     results = list(detections(InMemory(SIZE, events), DEFAULT.updated({"spef.mask": [150, 0, 40, 260]})))[5:]

@@ -26,14 +26,14 @@ def test_a_cell_is_kept_on_a_mover_or_if_it_fires_far_more_than_the_scene(size, 
     is_mover, pixels = scores > LEAST_MOVER_SCORE, np.array([count_pixels(record) for record in records])
     most = CELL_PX**2 * ceiling[tuple(places.astype(int))] + constant("sudden_pixels")
     is_sudden = pixels >= most
-    assert min((is_mover & ~is_sudden).sum(), (is_sudden & ~is_mover).sum()) > 0
-    assert (kept["row"] * np.int64(grid.columns) + kept["column"]).tolist() == numbers[
-        is_mover | is_sudden
-    ].tolist()
-    each = kept["evidence"] / pixels[is_mover | is_sudden]
     weights = np.minimum(
         constant("novelty_weight") * novelty[tuple((2 * places).astype(int))], constant("most_novelty")
     )
-    expected = (weights * np.log1p(constant("mover_ratio") * scores**2))[is_mover & ~is_sudden]
-    assert each[~is_sudden[is_mover | is_sudden]] == pytest.approx(expected, abs=0.02)
+    expected = weights * np.log1p(constant("mover_ratio") * scores**2)
+    is_clear = is_mover & (expected * pixels > constant("least_mover_evidence"))
+    assert min((is_clear & ~is_sudden).sum(), (is_mover & ~is_clear).sum(), (is_sudden & ~is_mover).sum()) > 0
+    is_kept = is_clear | is_sudden
+    assert (kept["row"] * np.int64(grid.columns) + kept["column"]).tolist() == numbers[is_kept].tolist()
+    each = kept["evidence"] / pixels[is_kept]
+    assert each[~is_sudden[is_kept]] == pytest.approx(expected[is_clear & ~is_sudden], abs=0.02)
     assert each.min() > 0
