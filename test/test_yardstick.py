@@ -14,7 +14,8 @@ from spef_emcc_ros.recordings.processing import detections
 
 
 @pytest.mark.parametrize(
-    "name", sorted({name for name, _ in read_table() if name.startswith(("real", "evuav v", "entering"))})
+    "name",
+    sorted({name for name, _ in read_table() if name.startswith(("real", "evuav v", "entering", "small"))}),
 )
 def test_a_real_set_holds_its_mean(data, name):
     table, now = read_table(), means(measure({name: all_sets()[name]}, load_preset()))

@@ -44,9 +44,8 @@ TABLE = {
         2, 0, "added to the scene's then, in squares an exposure: its strokes cancel out"
     ),
     # Parallax
-    "least_travel": Constant(0.15, 1e9, "the view's growth in a second; less may be an error of the fit"),
-    "ground_shear": Constant(0.5, 0, "times the shear, a place that is as near as the fit's moves sideways"),
-    "clear_way": Constant(0.5, None, "in widths from the centre; only so far aside can things be very near"),
+    "least_travel": Constant(0.12, 1e9, "the view's growth in a second; less may be an error of the fit"),
+    "ground_drift": Constant(0.7, 0, "times its shear and stretch, travel moves the centre of the view"),
     # A block's signs of moving otherwise than the scene
     "mismatch_weight": Constant(1.4, 0, "another whole step matches better"),
     "followed_weight": Constant(3, 0, "times that, for no step in the image: few match so by chance"),

@@ -38,7 +38,7 @@ def scenes_of(kind):
 
 
 def make_scenes():
-    """Makes what is missing; all of it takes about a quarter of an hour."""
+    """Makes what is missing; all of it takes about twenty minutes."""
 
     def run(name, *arguments):
         subprocess.run([sys.executable, SOURCE / f"{name}.py", *arguments], check=True)

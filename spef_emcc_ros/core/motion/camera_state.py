@@ -124,6 +124,10 @@ class CameraState:
         return self._nats > 0
 
     @property
+    def clearly_moves(self) -> bool:
+        return self._nats > MOST_NATS
+
+    @property
     def has_evidence(self) -> bool:
         return self._nats != 0
 

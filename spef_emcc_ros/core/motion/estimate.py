@@ -83,8 +83,9 @@ class MotionEstimate:
                 evidence, speed = evidence + (np.inf if is_confirmed else _GYRO_NATS), np.inf
         did_move, shaking = state.moves, shake_evidence(signs, last_events, viewport)
         state.update(evidence, speed, seconds / BEAT_S, shaking)
-        if state.moves:
+        if state.clearly_moves:  # else the fit may be an object's, and its depths would explain that away
             steps = self._parallax.added_to(steps, pair, seconds)
+        if state.moves:
             self._movers = self._map.movers(pair, counts, steps, params.excess, span.is_split, shaking > 0)
             self._flow, self._exposure_us = viewport.to_image @ flow, exposure_us
         elif did_move:

@@ -18,7 +18,7 @@ _UNCOVERED_S = 0.5  # the scene that an object uncovers is new to the motion sta
 def is_in_a_wake(track: Any, others: np.ndarray, camera_moves: bool, c: Any) -> bool:
     """Whether a much stronger object has just passed over its centre."""
     x, y = (track.left + track.right) / 2, (track.top + track.bottom) / 2
-    wake_s = _UNCOVERED_S if camera_moves else _WAKE_S
+    wake_s = _UNCOVERED_S if camera_moves and not track.has_arrived else _WAKE_S
     for other in others:
         if other.id and other.missed_s < _WAKE_S and track.evidence < c.scrap_share * other.evidence:
             vx, vy = other.x.rate, other.y.rate

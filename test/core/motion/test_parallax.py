@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from journeys import JOURNEYS, travel
+from journeys import JOURNEYS, Journey, travel
 from yardstick.protocol import Truth, figures, found_in
 
 from spef_emcc_ros import load_preset
@@ -45,9 +45,19 @@ def test_a_camera_that_only_turns_sees_no_parallax():
     np.testing.assert_array_equal(found, COLUMNS * flow_field(turn, *BLOCKS))
 
 
-@pytest.mark.parametrize(("name", "seed"), [("car", 30), ("park", 31), ("oblique", 30)])
-def test_near_ground_walls_and_posts_get_no_box(name, seed):
-    recording, _ = travel(JOURNEYS[name], seed, movers=0, windows=WINDOWS)
+@pytest.mark.parametrize(
+    ("journey", "seed", "size"),
+    [
+        (JOURNEYS["car"], 30, (320, 240)),
+        (JOURNEYS["car"], 31, (320, 180)),
+        (JOURNEYS["park"], 31, (320, 240)),
+        (JOURNEYS["oblique"], 31, (320, 240)),
+        (Journey("street", 1.4, (0, 0, 4), pitch=18), [0, 7], (320, 240)),
+    ],
+    ids=["street", "wide sensor", "park", "oblique", "looking down"],
+)
+def test_near_ground_walls_and_posts_get_no_box(journey, seed, size):
+    recording, _ = travel(journey, seed, movers=0, size=size, windows=WINDOWS)
     results = list(detections(recording, load_preset()))[5:WINDOWS]
     assert all(result.window.flow for result in results)
     assert np.mean([bool(result.boxes) for result in results]) <= 0.1

@@ -40,3 +40,14 @@ def test_a_speck_that_travels_behind_an_object_is_its_wake(flow, aside_px, count
         clusters += [Box(70 + 20 * k, 110 + aside_px, 16, 16, 0.9)] * (k > 5)
         boxes = tracker.update(clusters_of(clusters, 40))
     assert len(boxes) == count
+
+
+@pytest.mark.parametrize(("step_px", "count"), [(0, 1), (5, 2)], ids=["uncovered scene", "follower"])
+def test_behind_an_object_a_moving_camera_boxes_only_what_follows_it(step_px, count):
+    tracker = Tracker(640, 480, load_preset())
+    for k in range(17):
+        tracker.predict(1 / 30, (1e-4, *[0.0] * 7))
+        clusters = [Box(100 + 5 * k, 100, 40, 40, 0.9999)]
+        clusters += [Box(110 + step_px * (k - 10), 112, 12, 12, 0.999)] * (k >= 10)
+        boxes = tracker.update(clusters_of(clusters, 40))
+    assert len(boxes) == count
