@@ -20,9 +20,10 @@ from spef_emcc_ros.core.motion.warping import warp
 
 _GAIN = 0.12  # for an exposure: a camera's course changes far more slowly than its turn
 # Inverse depths to add to the fit's, in units of that: from the horizon to the nearest at the view's border.
-_FARTHER, _NEARER = (-1.0, -0.5, 0.0), (0.6, 1.3, 2.2, 3.3)
+_NEARNESS = -1.0, -0.5, 0.0, 0.6, 1.3, 2.2, 3.3
 _NOISE_ERROR, _SOFTNESS = 0.3, 0.02  # the latter is a share of the least error
 _TYPICAL_PLACE = 1 / 3  # in widths from the centre
+_GROUND_PLACE = 0.2  # likewise, downwards: from there on, the view shows the ground
 
 
 class Parallax:
@@ -31,8 +32,9 @@ class Parallax:
         self._places = np.array([x - columns / 2, y - rows / 2]) / columns
         # The way ahead is clear, so what is near lies off to a side. Before it, objects keep their signs.
         aside = np.minimum((2 * x / columns - 1) ** 2 + (2 * y / rows - 1) ** 2, 1)
-        depths = [*(np.full_like(aside, each) for each in _FARTHER), *(each * aside for each in _NEARER)]
-        self._nearness = np.array(depths)
+        # Nothing lies behind the ground. What seems to is an object that the camera follows.
+        is_open = np.clip(1 - self._places[1] / _GROUND_PLACE, 0, 1)
+        self._nearness = np.array([each * (aside if each > 0 else is_open) for each in _NEARNESS])
         self._course, self._last_seen, self._exposures = np.zeros(3, np.float32), (0.0, 0.0, 0.0), 0
 
     def added_to(self, steps: np.ndarray, pair: Pair, seconds: float) -> np.ndarray:

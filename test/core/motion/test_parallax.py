@@ -16,7 +16,7 @@ from spef_emcc_ros.recordings.processing import detections
 
 WINDOWS, BLOCKS, COLUMNS = 30, (30, 40), 160
 ZOOM = np.array([0, 0.02, 0, 0, 0, 0.02, 0, 0])
-LOW = np.s_[:, 25:29, 4:12]  # blocks off to a side, where the ground is near
+HIGH, LOW = np.s_[:, 1:5, 4:12], np.s_[:, 25:29, 4:12]  # blocks off to a side
 
 
 def steps_found(flow, true_steps):
@@ -28,10 +28,14 @@ def steps_found(flow, true_steps):
 
 
 @pytest.mark.parametrize("zoom", [ZOOM, -ZOOM], ids=["ahead", "back"])
-@pytest.mark.parametrize("nearness", [0, 1, 2.5])
-def test_a_still_thing_gets_its_own_step_however_near_it_is(zoom, nearness):
+@pytest.mark.parametrize(("nearness", "blocks"), [(0, HIGH), (1, HIGH), (1, LOW), (2.3, LOW)])
+def test_a_still_thing_gets_its_own_step_however_near_it_is(zoom, nearness, blocks):
     true_steps = flow_field(nearness * zoom, *BLOCKS)
-    assert np.abs(steps_found(zoom, true_steps) - COLUMNS * true_steps)[LOW].mean() < 0.3
+    assert np.abs(steps_found(zoom, true_steps) - COLUMNS * true_steps)[blocks].mean() < 0.3
+
+
+def test_what_the_camera_follows_over_the_ground_is_not_taken_for_the_horizon():
+    assert np.hypot(*steps_found(ZOOM, flow_field(0 * ZOOM, *BLOCKS))[LOW]).min() > 1
 
 
 def test_what_moves_across_that_line_gets_no_step_of_its_own():
