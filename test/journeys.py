@@ -7,8 +7,8 @@ in metres, and a box is its two corners.
 import itertools
 from typing import NamedTuple
 
-import numba
 import numpy as np
+from ray_casting import cast_rays, dead_leaves, outlines_of
 from scenarios import InMemory
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
@@ -16,8 +16,7 @@ from scipy.spatial.transform import Rotation
 from spef_emcc_ros import Events
 
 WINDOW_US, _STEPS = 33333, 6
-_TEXELS, _LEVELS, _TEXEL_M = 512, 8, 0.03
-_THRESHOLD, _NOISE_HZ, _SKY = 0.22, 0.2, 0.5
+_THRESHOLD, _NOISE_HZ = 0.22, 0.2
 _LEAST_EVENTS = 30  # in a window, of an object that is asked for
 
 
@@ -89,67 +88,6 @@ def _movers(journey, rng, seconds):
         yield _upright(x, z, *np.multiply(size, scale), lift * scale), velocity
 
 
-def _texture(rng):
-    """Dead leaves, whose statistics are those of natural images, at ever coarser levels."""
-    texture = np.zeros((_TEXELS, _TEXELS))
-    for length in np.sort(4 / np.sqrt(rng.uniform(0.001, 1, 2500)))[::-1]:
-        rows, columns = (
-            (rng.integers(_TEXELS) + np.arange(int(length * rng.uniform(0.5, 2)))) % _TEXELS for _ in range(2)
-        )
-        texture[np.ix_(rows, columns)] = rng.normal()
-    return np.array([ndimage.gaussian_filter(texture, 2.0 ** (k - 1), mode="wrap") for k in range(_LEVELS)])
-
-
-@numba.njit(cache=True)
-def _shade(texture, u, v, footprint):
-    level = min(max(np.log2(footprint / _TEXEL_M), 0.0), _LEVELS - 1.001)
-    k, u, v = int(level), u / _TEXEL_M % _TEXELS, v / _TEXEL_M % _TEXELS
-    value = 0.0
-    for corner in range(8):
-        i, j, m = corner & 1, corner >> 1 & 1, corner >> 2
-        weight = abs(1 - i - u % 1) * abs(1 - j - v % 1) * abs(1 - m - (level - k))
-        value += weight * texture[k + m, (int(v) + j) % _TEXELS, (int(u) + i) % _TEXELS]
-    return value
-
-
-@numba.njit(cache=True)
-def _render(rays, boxes, outlines, looks, texture, pixel_rad):
-    """The log brightness, and the box that each ray meets. `boxes` are relative to the camera."""
-    shape = rays.shape[:2]
-    depth, owner, facing = np.full(shape, np.inf), np.full(shape, -1), np.zeros(shape, np.int64)
-    for k in range(len(boxes)):
-        box = boxes[k]
-        for y in range(outlines[k, 0, 1], outlines[k, 1, 1]):
-            for x in range(outlines[k, 0, 0], outlines[k, 1, 0]):
-                near, far, face = 0.0, np.inf, 0
-                for axis in range(3):
-                    low, high = box[0, axis] / rays[y, x, axis], box[1, axis] / rays[y, x, axis]
-                    if min(low, high) > near:
-                        near, face = min(low, high), axis
-                    far = min(far, max(low, high))
-                if 0 < near < min(far, depth[y, x]):
-                    depth[y, x], owner[y, x], facing[y, x] = near, k, face
-    image = np.full(shape, _SKY)
-    for y, x in np.ndindex(shape):
-        k, face, way = owner[y, x], facing[y, x], depth[y, x]
-        if k >= 0:
-            a, b = (face + 1) % 3, (face + 2) % 3
-            u, v = way * rays[y, x, a] - boxes[k, 0, a], way * rays[y, x, b] - boxes[k, 0, b]
-            footprint = way * pixel_rad / np.sqrt(abs(rays[y, x, face]))
-            pattern = _shade(texture, u + 3.7 * k, v + 5.3 * k, footprint)
-            image[y, x] = looks[k, 0] + 0.15 * face + looks[k, 1] * pattern
-    return image, owner, depth
-
-
-def _outlines(boxes, rotation, focal_px, size):
-    """The pixels in which each may show."""
-    corners = np.stack([boxes[:, bits, range(3)] for bits in np.ndindex(2, 2, 2)], 1) @ rotation
-    seen = corners[..., :2] / np.maximum(corners[..., 2:], 1e-3) * focal_px + np.divide(size, 2)
-    outlines = np.clip(np.stack([seen.min(1) - 1, seen.max(1) + 2], 1), 0, size)
-    outlines[corners[..., 2].min(1) <= 0] = (0, 0), size
-    return (outlines * (corners[..., 2].max(1) > 0)[:, None, None]).astype(int)
-
-
 def _views(journey, rng, movers, size, windows):
     """At each step, the log brightness and the number of the mover at each pixel."""
     ground = np.array([[-500, 0, -500], [500, 1, 500]])
@@ -158,7 +96,7 @@ def _views(journey, rng, movers, size, windows):
     speeds[: len(movers), 0] = np.reshape([velocity for _, velocity in movers], (-1, 3))
     looks = np.c_[rng.normal(-0.3, 0.35, len(boxes)), rng.uniform(0.08, 0.35, len(boxes))]
     looks[: len(movers), 0] = rng.choice([-1.1, 0.6], len(movers))
-    texture, fine = _texture(rng), np.multiply(size, 2)
+    texture, fine = dead_leaves(rng), np.multiply(size, 2)
     focal_px, sway = 0.8 * fine[0], rng.choice([0.1, 0.4, 1.2])
     hz, phase = rng.uniform(0.3, 1.8, 3), rng.uniform(0, 2 * np.pi, 3)
     y, x = np.mgrid[: fine[1], : fine[0]] + 0.5
@@ -167,8 +105,8 @@ def _views(journey, rng, movers, size, windows):
         angles = (journey.yaw, -journey.pitch, 0) + sway * np.sin(2 * np.pi * hz * seconds + phase)
         rotation = Rotation.from_euler("YXZ", angles, degrees=True).as_matrix()
         placed = boxes + (speeds - journey.velocity) * seconds + (0, journey.height, 0)
-        outlines = _outlines(placed, rotation, focal_px, fine)
-        image, owner, _ = _render(rays @ rotation.T, placed, outlines, looks, texture, 2 / focal_px)
+        outlines = outlines_of(placed, rotation, focal_px, fine)
+        image, owner = cast_rays(rays @ rotation.T, placed, outlines, looks, texture, 2 / focal_px)
         yield ndimage.gaussian_filter(image, 1.2)[::2, ::2], owner[::2, ::2]
 
 
