@@ -44,13 +44,13 @@ class GapGrouping:
         cells: np.ndarray,
         predicted: np.ndarray,
         polarity_bias: float,
-        patchy_px: float = math.inf,
+        patchy_px: float,
         labels: np.ndarray | None = None,
     ) -> np.ndarray:
         """Every cluster of the `POOLED` cells, however weak. They last until the next call.
 
         Cells that share one of the `labels`, which are below their number, are in one cluster.
-        A part that is longer than `patchy_px` reaches further.
+        `patchy_px` is for `link_parts`.
         """
         params, parts, clusters = (
             self._params,

@@ -31,7 +31,10 @@ def link_parts(
     constants: np.ndarray,
     parts: np.ndarray,
 ) -> None:
-    """Narrow gaps close first. `forest` comes from `find_parts`, and `log_scale` adds to every log reach."""
+    """Narrow gaps close first. `forest` comes from `find_parts`, and `log_scale` adds to every log reach.
+
+    Before a moving camera, a part that is longer than `patchy_px` may be a patch of a larger object.
+    """
     (parent, pairs, gaps), c = forest, constants[0]
     order = counting_order(gaps, 2 * MAX_GAP_PX)
     for is_last in (False, True):  # a second round, since a part that has grown reaches further

@@ -137,7 +137,10 @@ def window_in(cloud: PointCloud2) -> tuple[StampedWindow, int] | None:
 
 def _extent_in(cloud: PointCloud2) -> Rectangle | None:
     notes = (_EXTENT_PATTERN.fullmatch(field.name) for field in cloud.fields[-3:-1])
-    return next((Rectangle(*map(int, note.groups())) for note in notes if note), None)
+    extent = next((Rectangle(*map(int, note.groups())) for note in notes if note), None)
+    if extent and (extent.right <= extent.left or extent.bottom <= extent.top):
+        raise ValueError(f"the cloud's extent is empty: {extent}")
+    return extent
 
 
 def _flow_in(cloud: PointCloud2) -> tuple[float, ...] | None:

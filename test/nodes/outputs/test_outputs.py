@@ -64,6 +64,12 @@ def test_the_flow_and_the_extent_survive_a_cloud(flow, extent):
     assert (got.flow, got.extent) == (flow, extent)
 
 
+def test_a_cloud_with_an_empty_extent_is_refused():
+    window = Window(0, 33333, Events.empty(), 9, flow=(0.5,) * 8, extent=Rectangle(4, 0, 4, 260))
+    with pytest.raises(ValueError, match="extent is empty"):
+        window_in(cloud_message(StampedWindow(window, 5, "camera", 1280, 720), window.events, 7))
+
+
 def test_sensor_msgs_py_reads_the_cloud():
     point_cloud2 = pytest.importorskip("sensor_msgs_py.point_cloud2", reason="sensor_msgs_py has no wheel")
     window = offline(clip())[3].window
