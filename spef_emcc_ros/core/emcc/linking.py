@@ -52,7 +52,8 @@ def link_parts(
             was_cut = pairs[k, 2] and not is_last and is_cut_from(parts, i, j, pairs[k, 2], gap, is_below, c)
             if not was_cut and (i, j) == refused:
                 continue
-            patchy = c.link_patchy * math.log(max(length_of(large) / patchy_px, 1.0))
+            length = length_of(large)
+            patchy = c.link_patchy * math.log(length / patchy_px) if length > patchy_px else 0.0
             if was_cut or _reaches(small, large, gap, is_below, predicted, log_scale + patchy, c):
                 handed_on = _handed_on(small, c) + _handed_on(large, c)
                 absorb(large, small)
