@@ -14,8 +14,10 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from spef_emcc_ros import Events
+from spef_emcc_ros.recordings.rendering import crossings
+from spef_emcc_ros.recordings.simulation import WINDOW_US
 
-WINDOW_US, _STEPS = 33333, 6
+_STEPS = 6  # in a window
 _THRESHOLD, _NOISE_HZ = 0.22, 0.2
 _LEAST_EVENTS = 30  # in a window, of an object that is asked for
 
@@ -89,7 +91,7 @@ def _movers(journey, rng, seconds):
 
 
 def _views(journey, rng, movers, size, windows):
-    """At each step, the log brightness and the number of the mover at each pixel."""
+    """At each step, the flat log brightness and the number of the mover at each pixel."""
     ground = np.array([[-500, 0, -500], [500, 1, 500]])
     boxes = np.array([*(box for box, _ in movers), ground, *WORLDS[journey.world](rng)], float)
     speeds = np.zeros((len(boxes), 1, 3))
@@ -107,7 +109,7 @@ def _views(journey, rng, movers, size, windows):
         placed = boxes + (speeds - journey.velocity) * seconds + (0, journey.height, 0)
         outlines = outlines_of(placed, rotation, focal_px, fine)
         image, owner = cast_rays(rays @ rotation.T, placed, outlines, looks, texture, 2 / focal_px)
-        yield ndimage.gaussian_filter(image, 1.2)[::2, ::2], owner[::2, ::2]
+        yield ndimage.gaussian_filter(image, 1.2)[::2, ::2].ravel(), owner[::2, ::2]
 
 
 def travel(journey, seed, movers=2, size=(320, 240), windows=60):
@@ -115,16 +117,14 @@ def travel(journey, seed, movers=2, size=(320, 240), windows=60):
     rng = np.random.default_rng(seed)
     moving = list(itertools.islice(_movers(journey, rng, windows * WINDOW_US / 1e6), movers))
     views = _views(journey, rng, moving, size, windows)
-    before, thresholds = next(views)[0], rng.normal(_THRESHOLD, 0.03, size[::-1]).clip(0.1)
+    before, thresholds = next(views)[0], rng.normal(_THRESHOLD, 0.03, np.prod(size)).clip(0.1)
     level, duration_us = before + rng.uniform(-0.6, 0.6, before.shape) * thresholds, windows * WINDOW_US
     noise = round(_NOISE_HZ * before.size * duration_us / 1e6)
     parts, owners = [rng.integers(0, (*size, duration_us, 2), (noise, 4))], []
     for step, (after, owner) in enumerate(views):
-        while len((fired := np.nonzero(np.abs(after - level) >= thresholds))[0]):
-            sign = np.sign((after - level)[fired])
-            level[fired] += sign * thresholds[fired]
-            phase = np.clip((level - before)[fired] / (after - before)[fired], 0, 0.999)
-            parts.append(np.c_[fired[1], fired[0], (step + phase) * WINDOW_US / _STEPS, sign > 0].astype(int))
+        for pixels, phase, is_on in crossings(before, after, level, thresholds):
+            y, x = np.divmod(pixels, size[0])
+            parts.append(np.c_[x, y, (step + phase) * WINDOW_US / _STEPS, is_on].astype(int))
         before = after
         owners.append(owner)
     recording = InMemory(size, Events(*np.concatenate(parts).T))

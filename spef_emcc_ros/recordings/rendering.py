@@ -44,14 +44,9 @@ class RenderedScene(Scene):
         for start in range(0, self._duration_us, _STEP_US):
             end = min(start + _STEP_US, self._duration_us)
             after, parts = self._brightness(end).ravel(), [self._noise(rng, start, end)]
-            pixels = np.flatnonzero(np.abs(after - level) >= thresholds)
-            while len(pixels):
-                sign = np.sign(after[pixels] - level[pixels])
-                level[pixels] += sign * thresholds[pixels]
-                phase = np.clip((level - before)[pixels] / (after - before)[pixels], 0, 0.999)
+            for pixels, phase, is_on in crossings(before, after, level, thresholds):
                 t = start + (phase * (end - start)).astype(int)
-                parts.append(np.column_stack([pixels % self.width, pixels // self.width, t, sign > 0]))
-                pixels = pixels[np.abs(after[pixels] - level[pixels]) >= thresholds[pixels]]
+                parts.append(np.column_stack([pixels % self.width, pixels // self.width, t, is_on]))
             before, rows = after, np.concatenate(parts)
             order = np.argsort(rows[:, 2], kind="stable")
             yield Events(*rows[order].T), order >= len(parts[0])
@@ -81,6 +76,21 @@ class RenderedScene(Scene):
         matrix = np.array([[np.cos(roll), -np.sin(roll)], [np.sin(roll), np.cos(roll)]]) / zoom
         offset = shape - matrix @ (np.divide(shape, 2) + np.array([down, right]))
         return ndimage.affine_transform(self._scenery, matrix, offset, shape, order=1, mode="mirror")
+
+
+def crossings(
+    before: np.ndarray, after: np.ndarray, level: np.ndarray, thresholds: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """The pixels that fire between two flat images, in rounds: each with its time from 0 to 1, and polarity.
+
+    `level` is the brightness at each pixel's last event, and is brought up to date.
+    """
+    pixels = np.flatnonzero(np.abs(after - level) >= thresholds)
+    while len(pixels):
+        sign = np.sign(after[pixels] - level[pixels])
+        level[pixels] += sign * thresholds[pixels]
+        yield pixels, np.clip((level - before)[pixels] / (after - before)[pixels], 0, 0.999), sign > 0
+        pixels = pixels[np.abs(after[pixels] - level[pixels]) >= thresholds[pixels]]
 
 
 def _scenery(rng: np.random.Generator, width: int, height: int) -> np.ndarray:

@@ -9,10 +9,11 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from journeys import JOURNEYS, WINDOW_US, travel
+from journeys import JOURNEYS, travel
 from scenarios import InMemory, all_events
 
 from spef_emcc_ros import Events, GyroSample, open_recording
+from spef_emcc_ros.recordings.simulation import WINDOW_US
 from spef_emcc_ros.settings.lens_files import load_lens
 
 ROOT = Path(__file__).resolve().parents[2]
