@@ -13,12 +13,10 @@ from spef_emcc_ros.core.jit.ordering import stable_order
 from spef_emcc_ros.core.windows.cells import CELL_PX
 
 _CENTRE_SHARE = 0.2  # of the larger box's side: how far the centre strays when only a part is seen
-_MAX_DEVIATION_PX = 20.0  # plus two sides: a track that is long lost takes only what is near
 _SIZE_WEIGHT = 1.7
-_PRIORITY = 3.0  # off the squared distance for a claim, and onto it for a stale track
+_PRIORITY = 3.0  # off the squared distance for a claim
 # Likewise, so that an object's id outlasts those of its parts. A track that was published this long has half.
 _SENIORITY, _SENIOR_S = 9.0, 1.0
-_STALE_S = 0.1
 _CHOICES = 3  # of each track
 
 
@@ -73,16 +71,12 @@ def _cost(track: Any, cluster: Any, is_claimed: bool, gate: float) -> float:
     if not (distance <= gate * gate or is_claimed):
         return np.inf
     seniority = _SENIORITY * track.published_s / (track.published_s + _SENIOR_S)
-    return distance - seniority - _PRIORITY * (int(is_claimed) - int(track.missed_s > _STALE_S))
+    return distance - seniority - _PRIORITY * is_claimed
 
 
 @inner
 def _variance(centre: Any, side: float, seen_side: float) -> float:
-    return (
-        min(centre.variance, (_MAX_DEVIATION_PX + 2 * side) ** 2)
-        + 2
-        + (_CENTRE_SHARE * max(side, seen_side)) ** 2
-    )
+    return centre.variance + 2 + (_CENTRE_SHARE * max(side, seen_side)) ** 2
 
 
 @inner
