@@ -98,15 +98,29 @@ def tree(rng, box=(40, 100, 200, 120)):
     """Leaves that sway by a pixel or two, each patch in its own time."""
     left, top, w, h = box
     leaves = ndimage.gaussian_filter(rng.normal(size=(h, w)), 1.3)
-    leaves *= 0.3 / leaves.std()
-    phases = [ndimage.gaussian_filter(rng.normal(size=(h, w)), 6) * 60 for _ in range(2)]
-    level, parts = None, []
-    for t in range(0, DURATION_US - 8000, 8000):
+    return _swaying(leaves * (0.3 / leaves.std()), (left, top), rng)
+
+
+def bush(rng, clump_px, cover, sway_px, branch_px):
+    """Four seconds of clumps of leaves, which `cover` a share of it, in the middle of a noisy view."""
+    clumps = ndimage.gaussian_filter(rng.normal(size=(130, 220)), clump_px)
+    leaves = ndimage.gaussian_filter(0.6 * (clumps > np.quantile(clumps, 1 - cover)), 0.8)
+    swaying = _swaying(leaves, (50, 50), rng, sway_px, branch_px, (0.8, 1.1), 2 * DURATION_US)
+    noise = Events(*rng.integers(0, (*SIZE, 2 * DURATION_US, 2), (30_000, 4)).T)
+    return InMemory(SIZE, Events.concatenate([swaying, noise]))
+
+
+def _swaying(leaves, corner, rng, sway_px=1.3, branch_px=6, rates_hz=(1.3, 1.9), duration_us=DURATION_US):
+    phases = [
+        ndimage.gaussian_filter(rng.normal(size=leaves.shape), branch_px) * 10 * branch_px for _ in rates_hz
+    ]
+    (left, top), level, parts = corner, None, []
+    for t in range(0, duration_us - 8000, 8000):
         sway = [
-            1.3 * np.sin(2 * np.pi * hz * t / 1e6 + phase)
-            for hz, phase in zip((1.3, 1.9), phases, strict=True)
+            sway_px * np.sin(2 * np.pi * hz * t / 1e6 + phase)
+            for hz, phase in zip(rates_hz, phases, strict=True)
         ]
-        image = ndimage.map_coordinates(leaves, np.indices((h, w)) + sway, order=1, mode="mirror")
+        image = ndimage.map_coordinates(leaves, np.indices(leaves.shape) + sway, order=1, mode="mirror")
         level = image if level is None else level
         y, x = np.nonzero(np.abs(image - level) > 0.22)
         sign = np.sign(image - level)[y, x]

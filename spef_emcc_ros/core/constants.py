@@ -125,7 +125,7 @@ TABLE = {
     "tentative_s": Constant(0.038, None, "an unconfirmed track outlasts a miss this long"),
     # Confirmation
     "prior_odds": Constant(2.2, None, "with ample evidence and a contrast of 1"),
-    "staying_share": Constant(0.4, 1, "of the least odds, once confirmed"),
+    "staying_share": Constant(0.4, 1, "of the least odds, and of `foliage_contrast`, once published"),
     "trust_weight": Constant(3, 0, "of the squared trust: faint signs that last count as strong ones"),
     "trust_memory_s": Constant(1, None, "trust is the mean of the protection over this long"),
     "trust_evidence": Constant(300, 0, "with so many nats, a track that is not published earns half"),
@@ -163,6 +163,8 @@ TABLE = {
     "lasting_weight": Constant(0.062, 0, "of the squared travel, against that contrast"),
     "hover_weight": Constant(2.3, 0, "of a rotor's signs, likewise"),
     "border_protection": Constant(0.12, 1, "times the contrast, at the image's border"),
+    "foliage_contrast": Constant(0.12, 0, "so much of it protects nothing that is scattered, as leaves are"),
+    "foliage_pixels": Constant(100, None, "with so many apart from its main body, a cluster is half so"),
     # Diffuse activity
     "diffuse_share": Constant(0.15, None, "of the surroundings: so much of it counts half"),
     "diffuse_margin": Constant(2, 0, "times its density, a cell is still a part of it"),

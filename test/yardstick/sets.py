@@ -11,6 +11,7 @@ from spef_emcc_ros import Detector, Events, open_recording
 from spef_emcc_ros.evaluation.scoring import Score, score
 from spef_emcc_ros.recordings.processing import detections
 from yardstick.contact import LOOMING, alarm_figures, looming_figures
+from yardstick.foliage import before_a_bush, bush_alone, simulated_bush
 from yardstick.protocol import figures, found_in, truth_of
 from yardstick.scenes import DATA, MADE, SOURCE, UNDER_EFFECTS, open_scene, scenes_of, script
 from yardstick.simulated_clips import edges_of_throw, throw
@@ -39,6 +40,8 @@ _LASTING_BOXES = 50  # enough to take an excerpt from
 # Real objects, with the scale that makes them about 15 px, and real moving views to lay them over.
 _SMALL_OBJECTS = {"toy_plane": 0.17, "road_cars": 0.6}
 _BACKDROPS = "pan_tilt_1", "pan_tilt_3", "rolling_camera", "shapes_rotation"
+_BUSHES = 40
+_BEFORE_BUSHES = "cdnet_[hpP]*", "sbi_[CH]*", "pets09_*", "halmstad_V_DRONE_001"  # people, cars and a drone
 _STROKES_US = 11_000, 33_000, 66_000  # of a real camera's motion
 _MOUNTINGS = {"rolling_camera": {"motion.imu_to_camera": [0, 1, 0, 0]}}
 
@@ -76,6 +79,11 @@ def small_object_figures(name, backdrop_name, settings, params):
         factor=_SMALL_OBJECTS[name],
     )
     return scene_figures(scene, 0.3, settings, params, vary=vary)
+
+
+def bush_figures(make, seed, params):
+    recording, truth = make(seed)
+    return figures(found_in(detections(recording, params)), truth, 0.5)
 
 
 def evuav_figures(split, size, params):
@@ -157,12 +165,15 @@ def all_sets():
             for scene in scenes
         }
 
-    def varied_at_random(scenes):
+    def varied(scenes, vary):
         return {
             f"{name}, {seed}": job
             for seed in range(_VARIATIONS)
-            for name, job in jobs(scenes, 0.5, vary=functools.partial(at_random, seed=seed)).items()
+            for name, job in jobs(scenes, 0.5, vary=functools.partial(vary, seed=seed)).items()
         }
+
+    def bushes(make):
+        return {str(seed): functools.partial(bush_figures, make, seed) for seed in range(_BUSHES)}
 
     def small_objects(settings):
         return {
@@ -200,7 +211,12 @@ def all_sets():
         "real_still, behind wires": jobs(scenes_of("real_still"), 0.5, vary=behind_wires),
         "real_still, swaying": jobs(scenes_of("real_still"), 0.5, vary=on_a_swaying_mount),
         "real_still, to and fro": jobs(lasting, 0.5, vary=to_and_fro),
-        "real_still, at random": varied_at_random(scenes_of("real_still")),
+        "real_still, at random": varied(scenes_of("real_still"), at_random),
+        "still, before a bush": varied(
+            [scene for scene in scenes_of("still") if any(map(scene.match, _BEFORE_BUSHES))], before_a_bush
+        ),
+        "a bush alone": bushes(bush_alone),
+        "a simulated bush": bushes(simulated_bush),
         "real_moving, backwards": jobs(real_moving, 0.3, vary=backwards),
         "real_moving, slowed": jobs(real_moving, 0.3, vary=slowed),
         "moving, slowed": jobs(scenes_of("moving"), 0.3, vary=slowed),

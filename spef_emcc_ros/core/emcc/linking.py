@@ -58,6 +58,7 @@ def link_parts(
                 handed_on = _handed_on(small, c) + _handed_on(large, c)
                 absorb(large, small)
                 large.parts_wholeness = handed_on / large.pixels
+                large.scattered += small.pixels if gap > CELL_PX and not was_cut else small.scattered
                 parent[i] = j
             else:
                 refused = i, j

@@ -97,6 +97,7 @@ def _open_clusters(
             box.left, box.top, box.right, box.bottom = part.left, part.top, part.right, part.bottom
             box.pixels, box.evidence, box.claimant = part.pixels, part.evidence, part.claimant
             box.is_shared, box.has_neighbour = part.is_shared, part.has_neighbour
+            box.scattered = part.scattered
             box.one_sided, box.lifetime_s = (part.on_excess / (part.pixels + _CHANCE_PIXELS)) ** 2, BEAT_S
             box.new_evidence = box.clutter = box.age_s = box.both_ways = 0
     for i in range(len(cells)):

@@ -28,6 +28,7 @@ PART = record_type(
     [
         *floats(*EDGES, "pixels", "evidence"),
         *floats("on_excess"),  # ON pixels less OFF pixels, beyond the sensor's bias
+        *floats("scattered"),  # as in a cluster
         *floats("parts_wholeness"),  # the mean of what was linked into it; see `linking`
         *((name, np.int32) for name in ("claimant", "is_shared", "has_neighbour")),
         *((name, np.int32) for name in ("flush_px", "flush_with")),  # for `cuts`
@@ -129,7 +130,7 @@ def _measure(cell: Any, polarity_bias: float, part: Any) -> None:
     part.pixels, part.evidence = count_pixels(cell.pixels), cell.evidence * cell.share
     part.on_excess = on - off - polarity_bias * part.pixels
     part.claimant, part.is_shared, part.has_neighbour, part.parts_wholeness = -1, 0, 0, 0
-    part.flush_px = 0
+    part.flush_px = part.scattered = 0
 
 
 @inner

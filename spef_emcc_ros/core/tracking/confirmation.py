@@ -47,6 +47,7 @@ def gather_signs(track: Any, cluster: Any, is_at_border: bool, seconds: float, c
     elapsed, share_of_beat = track.missed_s, min(seconds / BEAT_S, 1.0)
     if track.hits == 0:
         track.pixels, track.contrast, track.one_sided = cluster.pixels, cluster.contrast, cluster.one_sided
+        track.scattered = cluster.scattered
         if is_at_border and cluster.idle_s < _STILL_FIRING_S:  # it sweeps in; a lamp has turned, and is done
             track.haste = _haste(track, cluster, seconds)
     else:
@@ -62,6 +63,7 @@ def gather_signs(track: Any, cluster: Any, is_at_border: bool, seconds: float, c
     gain = gain_in(elapsed, _SIGNS_GAIN)
     weight = gain * min(cluster.pixels / track.pixels, 1.0)  # a scrap says little
     track.contrast += weight * (cluster.contrast - track.contrast)
+    track.scattered += weight * (cluster.scattered - track.scattered)
     # What comes straight at us has only leading edges.
     track.one_sided += weight * ((0.0 if _looming(track) else cluster.one_sided) - track.one_sided)
     # A lamp's unison does not show in every window.
@@ -147,13 +149,16 @@ def _signs(track: Any, cluster: Any, travel: float, camera_moves: bool, c: Any) 
 def _sure_signs(track: Any, cluster: Any, travel: float, is_at_border: bool, c: Any) -> float:
     """Those that protect it from the clutter map.
 
-    What stirs on the spot and runs off the image's edge is more likely scenery. What hovers is compact, and
-    unlike noise or glare its pixels fire both ways.
+    What stirs on the spot and runs off the image's edge is more likely scenery. So are many scattered tufts:
+    each has one polarity, which gives contrast by chance, and their box wanders as they come and go.
+    What hovers is compact, and unlike noise or glare its pixels fire both ways.
     """
-    contrast = track.contrast * (c.border_protection if is_at_border else 1.0)
+    scatter = track.scattered**2 / (track.scattered**2 + c.foliage_pixels**2)
+    by_chance = c.foliage_contrast * scatter * (1.0 if track.doubt else c.staying_share)
+    contrast = c.border_protection * track.contrast if is_at_border else max(track.contrast - by_chance, 0.0)
     return (
         contrast * track.pixels / (track.pixels + c.protection_pixels)
-        + c.lasting_weight * travel**2
+        + c.lasting_weight * travel**2 * (1 - scatter if track.doubt else 1.0)
         + c.hover_weight * _compactness(cluster) * cluster.both_ways**4
     ) * math.exp(-c.one_sided_doubt * track.one_sided)
 

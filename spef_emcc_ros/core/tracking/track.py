@@ -35,7 +35,7 @@ TRACK = record_type(
         *floats("waited_s", "published_s", "unpublished_s"),  # for its id; in all; since it last was
         # For `confirmation`:
         *floats("evidence", "pixels", "contrast", "one_sided", "flicker", "consistency", "haste"),
-        *floats("odds", "protection", "trust"),
+        *floats("scattered", "odds", "protection", "trust"),
         *((name, np.int64) for name in ("hits", "is_shared", "has_arrived", "doubt")),
         ("id", np.int64),  # 0 until it is confirmed
     ]
