@@ -46,6 +46,23 @@ def test_half_written_files_are_replaced(tmp_path):
     assert [run(tmp_path).stdout for _ in range(2)] == ["4 5.0 0\n", "4 5.0 2\n"]
 
 
+def test_a_file_that_another_process_wrote_under_the_same_name_is_not_run(tmp_path):
+    run(tmp_path)
+    for_integers, for_floats = sorted(tmp_path.rglob("*.nbc"))
+    shutil.copy(for_integers, for_floats)
+    assert [run(tmp_path).stdout for _ in range(2)] == ["4 5.0 1\n", "4 5.0 2\n"]
+
+
+def test_an_old_kernel_is_not_run_if_only_its_index_has_been_renewed(tmp_path):
+    run(tmp_path)
+    old = {path: path.read_bytes() for path in tmp_path.rglob("*.nbc")}
+    (tmp_path / "script.py").write_text(SCRIPT.replace("2 * value", "10 * value"))
+    run(tmp_path)
+    for path, content in old.items():
+        path.write_bytes(content)
+    assert [run(tmp_path).stdout for _ in range(2)] == ["20 25.0 0\n", "20 25.0 2\n"]
+
+
 def test_the_index_of_another_release_may_name_a_class_that_is_gone(tmp_path):
     pair = "import typing\nclass Gone(typing.NamedTuple): a: int"
     (tmp_path / "script.py").write_text(

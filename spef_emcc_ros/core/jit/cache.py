@@ -39,6 +39,7 @@ def can_store_kernels() -> bool:
 def _harden(cache: Any) -> None:
     file, load, save, flush = cache._cache_file, cache.load_overload, cache.save_overload, cache.flush
     file._source_stamp = file._source_stamp, _digest_of_sources()
+    _label_entries(file)
 
     def load_unless_damaged(*arguments: Any) -> Any:
         try:
@@ -55,6 +56,21 @@ def _harden(cache: Any) -> None:
             _note_failure()
 
     cache.load_overload, cache.save_overload = load_unless_damaged, save_if_possible
+
+
+def _label_entries(file: Any) -> None:
+    """numba writes its index before the code, and reuses the code's file names.
+
+    So a process that starts beside one that compiles, or after one that was killed, could run the code of
+    another release or signature.
+    """
+    load, save, stamp = file.load, file.save, (file._source_stamp, file._version)
+
+    def load_if_labelled(key: Any) -> Any:
+        entry = load(key)
+        return entry[1] if entry and entry[0] == (stamp, key) else None
+
+    file.load, file.save = load_if_labelled, lambda key, code: save(key, ((stamp, key), code))
 
 
 @functools.cache
