@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 from spef_emcc_ros.core.clusters import area_of, fill_of, length_of, shared_sides, solidity_of
 from spef_emcc_ros.core.jit.compiling import inner
 from spef_emcc_ros.core.tracking.doubts import FEW_PIXELS, FLICKERS, IN_CLUTTER, NOT_AN_OBJECT
+from spef_emcc_ros.core.tracking.foliage import chance_contrast, scatter_of
 from spef_emcc_ros.core.tracking.track import LATELY_S
 from spef_emcc_ros.core.windows.beat import BEAT_S, gain_in
 
@@ -149,16 +150,16 @@ def _signs(track: Any, cluster: Any, travel: float, camera_moves: bool, c: Any) 
 def _sure_signs(track: Any, cluster: Any, travel: float, is_at_border: bool, c: Any) -> float:
     """Those that protect it from the clutter map.
 
-    What stirs on the spot and runs off the image's edge is more likely scenery. So are many scattered tufts:
-    each has one polarity, which gives contrast by chance, and their box wanders as they come and go.
-    What hovers is compact, and unlike noise or glare its pixels fire both ways.
+    What stirs on the spot and runs off the image's edge is more likely scenery. The box of foliage wanders as
+    its tufts come and go. What hovers is compact, and unlike noise or glare its pixels fire both ways.
     """
-    scatter = track.scattered**2 / (track.scattered**2 + c.foliage_pixels**2)
-    by_chance = c.foliage_contrast * scatter * (1.0 if track.doubt else c.staying_share)
-    contrast = c.border_protection * track.contrast if is_at_border else max(track.contrast - by_chance, 0.0)
+    if is_at_border:
+        contrast = c.border_protection * track.contrast
+    else:
+        contrast = max(track.contrast - chance_contrast(track, c), 0.0)
     return (
         contrast * track.pixels / (track.pixels + c.protection_pixels)
-        + c.lasting_weight * travel**2 * (1 - scatter if track.doubt else 1.0)
+        + c.lasting_weight * travel**2 * (1 - scatter_of(track, c) if track.doubt else 1.0)
         + c.hover_weight * _compactness(cluster) * cluster.both_ways**4
     ) * math.exp(-c.one_sided_doubt * track.one_sided)
 
