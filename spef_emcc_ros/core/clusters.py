@@ -63,6 +63,7 @@ PREDICTED = record_type(
         *floats("vx", "vy"),  # px/s, averaged over a stride
         *floats("journey"),  # 0 to 1: the way from where it began, in its lengths
         *floats("solitude"),  # 0 to 1: how surely it has been seen apart from others
+        ("is_established", np.int64),  # whether it has been published for so long that its size is known
         ("claims", np.int64),  # whether it is known well enough to claim the cells in its box
     ]
 )

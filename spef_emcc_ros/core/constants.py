@@ -104,6 +104,7 @@ TABLE = {
     "link_one_polarity": Constant(0.95, 0, "the sensor gives one polarity, and so half of the edges"),
     "link_patchy": Constant(2.5, 0, "power of a large mover's length: only patches of it stand out"),
     "patchy_share": Constant(0.2, None, "of a moving camera's view: a longer part is large"),
+    "most_growth": Constant(6, 1e9, "times its area, an established box takes in what no track claims"),
     "cut_share": Constant(0.15, 1e9, "of a part's side: with so much flush across a gap, it was cut"),
     "same_speed_px_s": Constant(40, None, "a smaller difference may be chance"),
     "solitude_s": Constant(0.35, None, "alone for so long, a track is an object of its own"),

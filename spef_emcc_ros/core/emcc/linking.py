@@ -20,6 +20,7 @@ from spef_emcc_ros.core.windows.cells import CELL_PX
 
 _SCRAP_EVIDENCE = 2.0  # nats; a weaker part is linked only to its own claimant, or across a cell
 _NEIGHBOUR_GAP, _NEIGHBOUR_EVIDENCE = 0.4, 0.2  # shares of the stronger part's length and evidence
+_SLACK_PX = 8.0  # on each side's length: a speck's box doubles by chance
 
 
 @kernel
@@ -70,10 +71,22 @@ def link_parts(
 def _reaches(
     small: Any, large: Any, gap: int, is_below: bool, predicted: np.ndarray, log_scale: float, c: Any
 ) -> bool:
-    if gap == 0 and min(small.claimant, large.claimant) < 0:
-        return True
+    if min(small.claimant, large.claimant) < 0:
+        claimant = max(small.claimant, large.claimant)
+        if claimant >= 0 and _would_engulf(small, large, predicted[claimant], c):
+            return False
+        if gap == 0:
+            return True
     log_reach = log_scale + _by_shape(small, large, c) + _by_tracks(small, large, predicted, c)
     return math.log(gap + 1) < log_reach + (c.link_upright if is_below else -c.link_upright)
+
+
+@inner
+def _would_engulf(small: Any, large: Any, box: Any, c: Any) -> bool:
+    """What suddenly fires all around a known object is the scene, at a knock or in a change of light."""
+    w, h = joint_sides(small, large)
+    known = (box.right - box.left + _SLACK_PX) * (box.bottom - box.top + _SLACK_PX)
+    return box.is_established > 0 and (w + _SLACK_PX) * (h + _SLACK_PX) > c.most_growth * known
 
 
 @inner

@@ -35,6 +35,7 @@ from spef_emcc_ros.core.tracking.wakes import is_in_a_wake
 from spef_emcc_ros.core.window import Rectangle
 
 _CLAIMING_S = 0.11  # after a track's first miss
+_ESTABLISHED_S = 0.3  # until then, its box may be that of a part
 _STARTING_S = 0.14  # a camera's start shows within four beats, and the tracks of those are the scene's edges
 _OUT_OF_VIEW_S = 0.3  # enough for what only grazes the border
 _NO_FLOW = np.zeros(FLOW_TERMS)
@@ -128,6 +129,7 @@ def _predict(
         predict(track, seconds, flow, size[0], size[1], c)
         box.left, box.top, box.right, box.bottom = track.left, track.top, track.right, track.bottom
         box.vx, box.vy = track.mean_vx, track.mean_vy
+        box.is_established = track.published_s > _ESTABLISHED_S
         box.journey, box.solitude = journey_of(track), solitude_of(track, c)
         # A track that was never alone, and is missed, was a part of the one that took its cells.
         box.claims = (

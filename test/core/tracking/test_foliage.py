@@ -7,7 +7,9 @@ from spef_emcc_ros.recordings.processing import detections
 
 
 @pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize(("cover", "sway_px", "branch_px"), [(0.15, 3, 20), (0.07, 2.5, 12)], ids=["full", "bare"])
+@pytest.mark.parametrize(
+    ("cover", "sway_px", "branch_px"), [(0.15, 3, 20), (0.07, 2.5, 12)], ids=["full", "bare"]
+)
 def test_a_bush_in_the_middle_of_the_view_is_learned_as_clutter(cover, sway_px, branch_px, seed):
     recording = bush(np.random.default_rng(seed), 2, cover, sway_px, branch_px)
     results = list(detections(recording, load_preset()))
