@@ -72,17 +72,18 @@ class BoxFinder:
     def _track(self, window: Window, batch: Batch) -> list[Box]:
         seconds, moved = self._seconds_until(batch), self._tracker.camera_moves
         predicted = self._tracker.predict(seconds, batch.flow)
-        if window.flow is not None and self._clutter is not None:
+        if batch.flow is not None and not moved and self._clutter is not None:
             self._emcc.forget()  # the camera has begun to move, and the pool holds the scene's edges
         cells = self._emcc.pool(batch)
-        if cells is None or window.flow is not None:
-            self._clutter = None  # it holds for places in a still image
-        else:
-            self._clutter = self._clutter or ClutterMap(grid_over(*self._size), self._tracker.tracks, moved)
+        if cells is None:
+            self._clutter = None
+        elif batch.flow is None:
+            if self._clutter is None or (moved and not self._clutter.is_back_in_place()):
+                self._clutter = ClutterMap(grid_over(*self._size), self._tracker.tracks, moved)
             self._clutter.weigh(cells)
         boxes = self._tracker.update(self._emcc.clusters(window, cells, predicted), window.extent)
         if self._clutter is not None:
-            self._clutter.note(self._tracker.tracks, seconds)
+            self._clutter.note(self._tracker.tracks, seconds, batch.flow)
         return boxes
 
     def catch_up(self) -> None:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from spef_emcc_ros.core.constants import CONSTANTS
+from spef_emcc_ros.core.flow import FLOW_TERMS, flow_at
 from spef_emcc_ros.core.jit.compiling import index, inner, kernel
 from spef_emcc_ros.core.tracking import diffuse
 from spef_emcc_ros.core.tracking.lulls import activity_of
@@ -38,6 +39,7 @@ class ClutterMap:
         self._recent = new_regions(*shape)
         self._free_area = _free_area(self._layers[_PROTECTION], self._recent.shape)
         self._beat, self._age_s = Beat(), -_SETTLING_S * camera_moved
+        self._drift, self._block_widths = np.zeros(FLOW_TERMS), _BLOCK_CELLS / grid.columns
         self._due: tuple[np.ndarray, float] | None = tracks, 0.0
 
     def weigh(self, cells: np.ndarray) -> None:
@@ -45,10 +47,17 @@ class ClutterMap:
         self.catch_up()
         _weigh(cells, self._layers, self._free_area, CONSTANTS)
 
-    def note(self, tracks: np.ndarray, seconds: float) -> None:
-        """End a window. The tracks must stay as they are until `catch_up`."""
-        if elapsed := self._beat.after(seconds):
+    def note(self, tracks: np.ndarray, seconds: float, flow: tuple[float, ...] | None) -> None:
+        """End a window. The tracks must stay as they are until `catch_up`. The map rests under a `flow`."""
+        if flow is not None:
+            self._drift += flow
+        elif elapsed := self._beat.after(seconds):
             self._due = tracks, elapsed
+
+    def is_back_in_place(self) -> bool:
+        """Whether all that the view has moved sums to less than a block, as after a knock or a gust."""
+        steps = (flow_at(self._drift, x, y) for x in (-0.25, 0.25) for y in (-0.2, 0.2))
+        return max(math.hypot(*step) for step in steps) < self._block_widths
 
     def catch_up(self) -> None:
         """The upkeep at the end of a beat, for which no box should wait."""
