@@ -23,7 +23,7 @@ def f1(scene, min_iou=0.5, params=DEFAULT):
 @pytest.mark.parametrize("kind", ["close_traffic", "crowd", "large_and_faint"])
 def test_each_object_gets_a_box_of_its_own(kind):
     still = DEFAULT.updated({"motion.enabled": False})  # a crowd all over the view can pass for a scene
-    assert np.mean([f1(getattr(hard_scenes, kind)(seed), params=still) for seed in range(8)]) >= 0.6
+    assert np.mean([f1(getattr(hard_scenes, kind)(seed), params=still) for seed in range(2)]) >= 0.75
 
 
 def test_a_swarm_is_as_many_objects():

@@ -31,7 +31,7 @@ PART = record_type(
         *floats("scattered"),  # as in a cluster
         *floats("parts_wholeness"),  # the mean of what was linked into it; see `linking`
         *((name, np.int32) for name in ("claimant", "is_shared", "has_neighbour")),
-        *((name, np.int32) for name in ("flush_px", "flush_with")),  # for `cuts`
+        *((name, np.int32) for name in ("flush_with", "flush_px", "flush_off", "flush_on")),  # for `cuts`
     ],
 )
 
@@ -130,7 +130,7 @@ def _measure(cell: Any, polarity_bias: float, part: Any) -> None:
     part.pixels, part.evidence = count_pixels(cell.pixels), cell.evidence * cell.share
     part.on_excess = on - off - polarity_bias * part.pixels
     part.claimant, part.is_shared, part.has_neighbour, part.parts_wholeness = -1, 0, 0, 0
-    part.flush_px = part.scattered = 0
+    part.flush_with, part.scattered = -1, 0
 
 
 @inner

@@ -22,14 +22,12 @@ def image_of(word):
 @given(WORDS, LINES, WORDS, LINES)
 def test_flush_pixels_are_those_of_the_images(before, last, after, first):
     one, other = image_of(before), image_of(after)
-    assert (
-        flush_pixels(before, 8 + last, after, 12 + first, False)
-        == (one[..., last] & other[..., first]).any(0).sum()
-    )
-    assert (
-        flush_pixels(before, 8 + last, after, 12 + first, True)
-        == (one[:, last] & other[:, first]).any(0).sum()
-    )
+    for is_below, flush in (
+        (False, one[..., last] & other[..., first]),
+        (True, one[:, last] & other[:, first]),
+    ):
+        found = image_of(flush_pixels(before, 8 + last, after, 12 + first, is_below))
+        assert np.array_equal(found.sum(1 if is_below else 2), flush)
 
 
 def boxes_of(x, y, p, is_turned):
@@ -53,6 +51,15 @@ def test_neighbours_that_taper_or_differ_in_polarity_are_two(gap_px, is_turned):
     for shows, second in ((np.hypot(x - 59.5, y - 69.5) < 20, y // 10), (x > 0, y // 10 + 1)):
         pair = np.hstack([np.array(own)[:, shows] for own in ((x, y, y // 10), (x + 40 + gap_px, y, second))])
         assert len(boxes_of(pair[0], pair[1], pair[2] % 2, is_turned)) == 2
+
+
+@pytest.mark.parametrize("is_turned", [False, True])
+@pytest.mark.parametrize("side_px", [20, 40, 80])
+def test_cars_in_a_queue_are_two_though_they_face_each_other_with_one_polarity(side_px, is_turned):
+    x, y = np.mgrid[:side_px, :side_px].reshape(2, -1)
+    front = x >= side_px / 2
+    pair = np.hstack([(x, y, front), (x + side_px + 14, y, ~front)])
+    assert len(boxes_of(pair[0] + 20, pair[1] + 50, pair[2], is_turned)) == 2
 
 
 @pytest.mark.parametrize("gap_px", [1, 2, 3])
