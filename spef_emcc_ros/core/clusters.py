@@ -43,7 +43,7 @@ CLUSTER = record_type(
     [
         *floats(*EDGES, "pixels", "evidence", "new_evidence", "clutter"),
         *floats("age_s"),  # the mean of its pixels
-        *floats("scattered"),  # its pixels that lie more than a cell away from its main body
+        *floats("scattered"),  # its pixels that lie in tufts, more than a cell away from its main body
         *floats("idle_s"),  # since its cells' last events, in the mean
         *floats("contrast"),  # 0 to 1: how far its ON and OFF pixels lie apart, at its own scale
         *floats("one_sided"),  # 1 with one polarity, beyond the sensor's bias; 0 with as many of each

@@ -165,8 +165,10 @@ TABLE = {
     "hover_weight": Constant(2.3, 0, "of a rotor's signs, likewise"),
     "border_protection": Constant(0.12, 1, "times the contrast, at the image's border"),
     "foliage_contrast": Constant(0.12, 0, "so much of it protects nothing that is scattered, as leaves are"),
-    "foliage_pixels": Constant(100, None, "with so many apart from its main body, a cluster is half so"),
-    "tuft_pixels": Constant(150, 0, "a tuft in each tile: over a cluster's pixels, the contrast of chance"),
+    "foliage_pixels": Constant(80, None, "with so many apart from its main body, a cluster is half so"),
+    "tuft_contrast": Constant(
+        150, 0, "over its pixels, more for what is all tufts: about a tuft for each tile"
+    ),
     # Diffuse activity
     "diffuse_share": Constant(0.15, None, "of the surroundings: so much of it counts half"),
     "diffuse_margin": Constant(2, 0, "times its density, a cell is still a part of it"),

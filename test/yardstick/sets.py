@@ -206,6 +206,7 @@ def all_sets():
         "real_still, in noise": jobs(scenes_of("real_still"), 0.5, vary=in_noise),
         "real_still, thinned": jobs(scenes_of("real_still"), 0.5, vary=thinned),
         "real_still, backwards": jobs(scenes_of("real_still"), 0.5, vary=backwards),
+        "real_still, slowed": jobs(lasting, 0.5, vary=functools.partial(slowed, factor=5)),
         "real_still, ON only": jobs(scenes_of("real_still"), 0.5, vary=one_polarity),
         "real_still, close up": jobs(scenes_of("real_still"), 0.5, vary=close_up),
         "real_still, behind wires": jobs(scenes_of("real_still"), 0.5, vary=behind_wires),

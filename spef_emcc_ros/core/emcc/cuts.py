@@ -22,7 +22,7 @@ _FIRST_COLUMN, _FIRST_ROW = 0x11111111, 0x000F000F  # of a cell, in both polarit
 
 
 @inner
-def flush_pixels(before: Any, last: float, after: Any, first: float, is_below: bool) -> int:
+def flush_pixels(before: Any, last: float, after: Any, first: float, is_below: bool) -> np.int64:
     """The bits in which two cells' `pixels` agree: in the line `last` of one, and `first` of the other."""
     step, line = (CELL_PX, _FIRST_ROW) if is_below else (1, _FIRST_COLUMN)
     one, other = (

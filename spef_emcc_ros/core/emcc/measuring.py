@@ -14,6 +14,7 @@ from spef_emcc_ros.core.windows.cells import BORDER, CELL_PX, count_by_polarity,
 
 _TILES_ACROSS = 5  # of an object, in which its contrast is measured
 _CHANCE_PIXELS = 20  # so few may have one polarity by chance
+_TUFT_PIXELS = 3  # of one polarity in a cell, as on a leaf
 _INSTANT_S = 0.0008  # a lamp's pixels all turn within about this
 _LAMP_BOTH_WAYS = 0.5  # of its pixels
 _MIN_FLICKER_WEIGHT = 300  # more than one full cell's, since one cell is always in unison
@@ -50,6 +51,7 @@ def measure_clusters(
         origins[k, 0], length = length - box.left, length + int(box.right - box.left) + CELL_PX
         origins[k, 1], length = length - box.top, length + int(box.bottom - box.top) + CELL_PX
     profiles, tiles, endings = np.zeros(length), np.zeros((count, _TILES_ACROSS**2, 2)), np.zeros((count, 4))
+    tufts = np.zeros(count)  # how many pixels of a cell share a polarity; 1 by chance
     for i in range(len(cells)):
         cell, k = cells[i], cells[i].cluster
         if k < 0:
@@ -61,6 +63,7 @@ def measure_clusters(
             profiles[index(origins[k, 0] + x + step)] += weight * count_bits(fired & 0x1111 << step)
             profiles[index(origins[k, 1] + y + step)] += weight * count_bits(fired & 0xF << 4 * step)
         tile = _add_cell(clusters[k], cell, x + CELL_PX / 2, y + CELL_PX / 2)
+        tufts[k] += (on - off) ** 2 / clusters[k].pixels
         tiles[k, tile, 0] += on - off
         tiles[k, tile, 1] += count_bits(fired)
         for moment, value in enumerate(
@@ -79,6 +82,8 @@ def measure_clusters(
         box.left, box.right = _edges(profiles, origins[k, 0], box.left, box.right, rules.width, rules, c)
         box.top, box.bottom = _edges(profiles, origins[k, 1], box.top, box.bottom, rules.height, rules, c)
         box.age_s, box.clutter = box.age_s / box.pixels, box.clutter / box.evidence
+        # A faint object is scattered too, but in single pixels.
+        box.scattered *= min(max(tufts[k] - 1, 0.0) / (_TUFT_PIXELS - 1), 1.0)
         box.half_seen = polarity_bias**4
         box.contrast = _contrast(tiles[k], box.pixels) + c.unseen_contrast * box.half_seen
         box.flicker, box.idle_s = _flicker(endings[k], halves[k]), -endings[k, 2] / endings[k, 0]

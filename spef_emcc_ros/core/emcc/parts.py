@@ -28,7 +28,7 @@ PART = record_type(
     [
         *floats(*EDGES, "pixels", "evidence"),
         *floats("on_excess"),  # ON pixels less OFF pixels, beyond the sensor's bias
-        *floats("scattered"),  # as in a cluster
+        *floats("scattered"),  # its pixels that lie more than a cell away from its main body
         *floats("parts_wholeness"),  # the mean of what was linked into it; see `linking`
         *((name, np.int32) for name in ("claimant", "is_shared", "has_neighbour")),
         *((name, np.int32) for name in ("flush_with", "flush_px", "flush_off", "flush_on")),  # for `cuts`

@@ -16,30 +16,32 @@ from spef_emcc_ros.core.flow import FLOW_TERMS, flow_at
 from spef_emcc_ros.core.jit.compiling import index, inner, kernel
 from spef_emcc_ros.core.tracking import diffuse
 from spef_emcc_ros.core.tracking.lulls import activity_of
+from spef_emcc_ros.core.tracking.map_blocks import BLOCK_CELLS, RIM, block_of, blocks_under
 from spef_emcc_ros.core.tracking.regions import REGION_BLOCKS, by_region, new_regions, region_of
 from spef_emcc_ros.core.tracking.track import LATELY_S
+from spef_emcc_ros.core.tracking.twigs import expose_twigs_of_clutter
 from spef_emcc_ros.core.windows.beat import Beat
-from spef_emcc_ros.core.windows.cells import Grid, cell_at, count_pixels
+from spef_emcc_ros.core.windows.cells import Grid, count_pixels
 
-_BLOCK_CELLS = 2
-_RIM = 2  # empty blocks around the map; also the distance at which a block's surroundings are sampled
 _MEAN, _SQUARES, _PEAK, _LEVEL, _AROUND, _PROTECTION, _TRUST = range(7)  # the layers; the peak is this beat's
+_HIDDEN, _HIDDEN_FADING = 7, 0.8  # the pixels that it has hidden in the mean of the last beats
 _SETTLING_S = 0.3  # after the camera has moved: until then, an object's track may not be back to protect it
 _MARGIN_PX = 3.0  # around a protected box
 # In the box of a track with that trust, a diffuse cell keeps this share: it still joins the parts.
 _LINKING_TRUST, _LINKING_SHARE = 0.1, 0.02
+_TINY = np.float32(1e-6)  # keeps what fades from becoming subnormal, which is slow
 _MOST_EVIDENCE = 20  # nats a pixel: the square of its density must fit single precision
 
 
 class ClutterMap:
     def __init__(self, grid: Grid, tracks: np.ndarray, camera_moved: bool) -> None:
         """`tracks` protect their places from the start, when the map learns fastest."""
-        shape = [length // _BLOCK_CELLS + 1 + 2 * _RIM for length in (grid.rows, grid.columns)]
-        self._layers = np.zeros((7, *shape), np.float32)
+        shape = [length // BLOCK_CELLS + 1 + 2 * RIM for length in (grid.rows, grid.columns)]
+        self._layers = np.zeros((8, *shape), np.float32)
         self._recent = new_regions(*shape)
         self._free_area = _free_area(self._layers[_PROTECTION], self._recent.shape)
         self._beat, self._age_s = Beat(), -_SETTLING_S * camera_moved
-        self._drift, self._block_widths = np.zeros(FLOW_TERMS), _BLOCK_CELLS / grid.columns
+        self._drift, self._block_widths = np.zeros(FLOW_TERMS), BLOCK_CELLS / grid.columns
         self._due: tuple[np.ndarray, float] | None = tracks, 0.0
 
     def weigh(self, cells: np.ndarray) -> None:
@@ -73,7 +75,7 @@ class ClutterMap:
 def _weigh(cells: np.ndarray, layers: np.ndarray, free_area: np.ndarray, constants: np.ndarray) -> None:
     c, sums, densities = constants[0], diffuse.new_sums(free_area), np.empty(len(cells), np.float32)
     for i in range(len(cells)):
-        cell, row, column = cells[i], _block_of(cells[i].row), _block_of(cells[i].column)
+        cell, row, column = cells[i], block_of(cells[i].row), block_of(cells[i].column)
         densities[i] = density = math.exp(
             min(cell.evidence / np.float32(count_pixels(cell.pixels)), np.float32(_MOST_EVIDENCE))
         )
@@ -81,11 +83,13 @@ def _weigh(cells: np.ndarray, layers: np.ndarray, free_area: np.ndarray, constan
         cell.clutter = layers[_AROUND, row, column] / density
         if cell.new_evidence:
             layers[_PEAK, row, column] = max(layers[_PEAK, row, column], density)
+            new_pixels = count_pixels(cell.pixels) * cell.new_evidence / cell.evidence
+            layers[_HIDDEN, row, column] += (1 - _HIDDEN_FADING) * (1 - cell.share) * new_pixels
         if cell.share:
             diffuse.add_cell(sums, region_of(row), region_of(column), cell, layers[_PROTECTION, row, column])
     levels = diffuse.diffuse_levels(sums, c)
     for i in range(len(cells)):
-        cell, row, column = cells[i], _block_of(cells[i].row), _block_of(cells[i].column)
+        cell, row, column = cells[i], block_of(cells[i].row), block_of(cells[i].column)
         explained = levels[region_of(row), region_of(column)] / densities[i]
         least = _LINKING_SHARE * cell.share * (layers[_TRUST, row, column] > _LINKING_TRUST)
         cell.share = max(min(cell.share, 1 - explained), least)
@@ -103,6 +107,7 @@ def _learn(
 ) -> None:
     """Under a protecting track, a place is forgotten instead: a slow object wins back what it lost."""
     c, (_, rows, columns), protection = constants[0], layers.shape, layers[_PROTECTION]
+    expose_twigs_of_clutter(tracks, layers[_HIDDEN])
     forgetting = _mark_tracks(tracks, protection, layers[_TRUST], c)
     gain = np.float32(min(seconds / min(c.clutter_memory_s, age_s + c.clutter_first_memory_s), 1.0))
     learning = np.float32(gain * _chance_of_clutter(layers[_PEAK], protection, c))
@@ -117,24 +122,25 @@ def _learn(
             )
             learned = learning * (np.float32(1) - protection[row, column])
             kept = max(np.float32(1) - learned - gain * forgetting[row, column], np.float32(0))
-            peak += np.float32(1e-6)  # subnormal numbers are slow
+            peak += _TINY
             mean, squares = kept * mean + learned * peak, kept * squares + learned * peak * peak
             layers[_MEAN, row, column], layers[_SQUARES, row, column], layers[_PEAK, row, column] = (
                 mean,
                 squares,
                 0,
             )
+            layers[_HIDDEN, row, column] = np.float32(_HIDDEN_FADING) * (layers[_HIDDEN, row, column] + _TINY)
             deviation = np.sqrt(max(squares - mean * mean, np.float32(0)))
             layers[_LEVEL, row, column] = activity[row, column] * margin * (mean + deviations * deviation)
     means = layers[_MEAN]
-    for row in range(_RIM, rows - _RIM):
-        for column in range(_RIM, columns - _RIM):
+    for row in range(RIM, rows - RIM):
+        for column in range(RIM, columns - RIM):
             total = np.float32(0)
-            for near in (index(row - _RIM), index(row), index(row + _RIM)):
+            for near in (index(row - RIM), index(row), index(row + RIM)):
                 total += (
-                    means[near, index(column - _RIM)]
+                    means[near, index(column - RIM)]
                     + means[near, index(column)]
-                    + means[near, index(column + _RIM)]
+                    + means[near, index(column + RIM)]
                 )
             layers[_AROUND, index(row), index(column)] = activity[row, column] * total / np.float32(9)
 
@@ -154,8 +160,8 @@ def _mark_tracks(tracks: np.ndarray, protection: np.ndarray, trust: np.ndarray, 
     for track in tracks:
         if track.missed_s < LATELY_S:
             rate = _forgetting_under(track, c)
-            for row in range(*_blocks_under(track.top, track.bottom, rows)):
-                for column in range(*_blocks_under(track.left, track.right, columns)):
+            for row in range(*blocks_under(track.top, track.bottom, _MARGIN_PX, rows)):
+                for column in range(*blocks_under(track.left, track.right, _MARGIN_PX, columns)):
                     protection[row, column] = max(protection[row, column], track.protection)
                     trust[row, column] = max(trust[row, column], track.protection * track.trust)
                     forgetting[row, column] = max(forgetting[row, column], rate)
@@ -179,16 +185,3 @@ def _chance_of_clutter(peaks: np.ndarray, protection: np.ndarray, c: Any) -> flo
         for column in range(peaks.shape[1]):
             stirring += (peaks[row, column] > 0) * (1 - protection[row, column])
     return stirring**2 / (stirring**2 + c.clutter_blocks**2)
-
-
-@inner
-def _blocks_under(low_px: float, high_px: float, count: int) -> tuple[int, int]:
-    """Along one axis, as a range."""
-    cells = (count - _RIM) * _BLOCK_CELLS
-    first, last = cell_at(low_px - _MARGIN_PX, cells), cell_at(high_px + _MARGIN_PX, cells)
-    return int(_block_of(first)), _block_of(last) + 1
-
-
-@inner
-def _block_of(cell: int) -> np.uint32:
-    return np.uint32(cell // _BLOCK_CELLS + _RIM)

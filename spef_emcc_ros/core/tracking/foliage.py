@@ -19,4 +19,4 @@ def chance_contrast(track: Any, c: Any) -> float:
     """What its tufts explain. If it is all tufts and goes nowhere, few of them explain more than many."""
     tuftedness = min(track.scattered / track.pixels, 1.0) ** 4 * (1 - journey_of(track))
     of_branches = c.foliage_contrast * (1.0 if track.doubt else c.staying_share)
-    return scatter_of(track, c) * (of_branches + tuftedness * c.tuft_pixels / track.pixels)
+    return scatter_of(track, c) * (of_branches + tuftedness * c.tuft_contrast / track.pixels)
