@@ -13,6 +13,7 @@ from spef_emcc_ros.core.jit.ordering import stable_order
 from spef_emcc_ros.core.windows.cells import CELL_PX
 
 _CENTRE_SHARE = 0.2  # of the larger box's side: how far the centre strays when only a part is seen
+_MAX_DEVIATION_PX = 20.0  # plus two sides: a track that is long lost takes only what is near
 _SIZE_WEIGHT = 1.7
 _PRIORITY = 3.0  # off the squared distance for a claim
 # Likewise, so that an object's id outlasts those of its parts. A track that was published this long has half.
@@ -76,7 +77,8 @@ def _cost(track: Any, cluster: Any, is_claimed: bool, gate: float) -> float:
 
 @inner
 def _variance(centre: Any, side: float, seen_side: float) -> float:
-    return centre.variance + 2 + (_CENTRE_SHARE * max(side, seen_side)) ** 2
+    variance = min(centre.variance, (_MAX_DEVIATION_PX + 2 * side) ** 2)
+    return variance + 2 + (_CENTRE_SHARE * max(side, seen_side)) ** 2
 
 
 @inner

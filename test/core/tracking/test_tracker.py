@@ -171,3 +171,9 @@ def test_no_two_boxes_of_a_window_share_an_id_however_objects_come_and_go(seed):
     )
     assert sum(map(len, found)) > 200
     assert all(len(set(own)) == len(own) and all(own) for own in ids(found))
+
+
+def test_a_long_memory_does_not_hand_an_id_to_what_appears_far_away():
+    first, second = ([[Box(x + k, 100, 20, 20, STRONG)] for k in range(20)] for x in (450, 100))
+    found = ids(track(first + [[]] * 500 + second, **{"tracker.memory_s": 20}))
+    assert (found[19], found[-1]) == ([1], [2])
