@@ -165,10 +165,8 @@ TABLE = {
     "hover_weight": Constant(2.3, 0, "of a rotor's signs, likewise"),
     "border_protection": Constant(0.12, 1, "times the contrast, at the image's border"),
     "foliage_contrast": Constant(0.12, 0, "so much of it protects nothing that is scattered, as leaves are"),
-    "foliage_pixels": Constant(80, None, "with so many apart from its main body, a cluster is half so"),
-    "tuft_contrast": Constant(
-        150, 0, "over its pixels, more for what is all tufts: about a tuft for each tile"
-    ),
+    "foliage_pixels": Constant(80, None, "with so many scattered ones, a cluster counts half as foliage"),
+    "tuft_contrast": Constant(150, 0, "over its pixels, is chance too: 25 tiles times a tuft of 6 pixels"),
     # Diffuse activity
     "diffuse_share": Constant(0.15, None, "of the surroundings: so much of it counts half"),
     "diffuse_margin": Constant(2, 0, "times its density, a cell is still a part of it"),

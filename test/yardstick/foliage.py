@@ -16,8 +16,8 @@ _NOISE_HZ = 0.1
 
 def bush_alone(seed):
     """A recording and its truth, in which nothing else moves."""
-    bush = InMemory(_SIZE, _bush(_SIZE, np.divide(_SIZE, 2), np.random.default_rng(seed)))
-    return in_noise(bush, Truth(np.zeros((0, 8)), _WINDOWS - 1), _NOISE_HZ)
+    alone = InMemory(_SIZE, _bush(_SIZE, np.divide(_SIZE, 2), np.random.default_rng(seed)))
+    return in_noise(alone, Truth(np.zeros((0, 8)), _WINDOWS - 1), _NOISE_HZ)
 
 
 def simulated_bush(seed):

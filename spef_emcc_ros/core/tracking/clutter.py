@@ -23,8 +23,9 @@ from spef_emcc_ros.core.tracking.twigs import expose_twigs_of_clutter
 from spef_emcc_ros.core.windows.beat import Beat
 from spef_emcc_ros.core.windows.cells import Grid, count_pixels
 
-_MEAN, _SQUARES, _PEAK, _LEVEL, _AROUND, _PROTECTION, _TRUST = range(7)  # the layers; the peak is this beat's
-_HIDDEN, _HIDDEN_FADING = 7, 0.8  # the pixels that it has hidden in the mean of the last beats
+# The peak is this beat's. The last layer is a running mean of the pixels that the map hides in a beat.
+_MEAN, _SQUARES, _PEAK, _LEVEL, _AROUND, _PROTECTION, _TRUST, _HIDDEN = _LAYERS = range(8)
+_HIDDEN_FADING = 0.8
 _SETTLING_S = 0.3  # after the camera has moved: until then, an object's track may not be back to protect it
 _MARGIN_PX = 3.0  # around a protected box
 # In the box of a track with that trust, a diffuse cell keeps this share: it still joins the parts.
@@ -37,7 +38,7 @@ class ClutterMap:
     def __init__(self, grid: Grid, tracks: np.ndarray, camera_moved: bool) -> None:
         """`tracks` protect their places from the start, when the map learns fastest."""
         shape = [length // BLOCK_CELLS + 1 + 2 * RIM for length in (grid.rows, grid.columns)]
-        self._layers = np.zeros((8, *shape), np.float32)
+        self._layers = np.zeros((len(_LAYERS), *shape), np.float32)
         self._recent = new_regions(*shape)
         self._free_area = _free_area(self._layers[_PROTECTION], self._recent.shape)
         self._beat, self._age_s = Beat(), -_SETTLING_S * camera_moved
@@ -58,7 +59,7 @@ class ClutterMap:
 
     def is_back_in_place(self) -> bool:
         """Whether all that the view has moved sums to less than a block, as after a knock or a gust."""
-        steps = (flow_at(self._drift, x, y) for x in (-0.25, 0.25) for y in (-0.2, 0.2))
+        steps = (flow_at(self._drift, x, y) for x in (-0.25, 0.25) for y in (-0.2, 0.2))  # in each quarter
         return max(math.hypot(*step) for step in steps) < self._block_widths
 
     def catch_up(self) -> None:

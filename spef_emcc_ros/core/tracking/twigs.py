@@ -31,7 +31,7 @@ def expose_twigs(tracks: np.ndarray) -> None:
 def expose_twigs_of_clutter(tracks: np.ndarray, hidden: np.ndarray) -> None:
     """Likewise for a tree that the map has learned, which has no track, but `hidden` pixels in each block."""
     for track in tracks:
-        if track.missed_s < LATELY_S and journey_of(track) < _MOST_JOURNEY:
+        if track.protection and track.missed_s < LATELY_S and journey_of(track) < _MOST_JOURNEY:
             tree_pixels = 0.0
             for row in range(*blocks_under(track.top, track.bottom, _TREE_REACH_PX, hidden.shape[0])):
                 for column in range(*blocks_under(track.left, track.right, _TREE_REACH_PX, hidden.shape[1])):
